@@ -1,0 +1,1 @@
+//! Blueprints: the model, its checks and the engine that runs an action.

@@ -1,0 +1,1 @@
+//! The validator: pool, docket building and checking, and the Malachite host.

@@ -1,0 +1,1 @@
+//! Transactions, dockets, rosters, encryption and chain verification.

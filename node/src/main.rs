@@ -1,0 +1,2 @@
+//! docketd.
+fn main(){}
