@@ -1,0 +1,127 @@
+//! Encryption: HPKE (RFC 9180) to a public key, and XChaCha20-Poly1305 under a shared one.
+
+use chacha20poly1305::aead::{Aead, KeyInit, Payload};
+use chacha20poly1305::{XChaCha20Poly1305, XNonce};
+use hpke::aead::ChaCha20Poly1305;
+use hpke::kdf::HkdfSha256;
+use hpke::kem::X25519HkdfSha256 as X25519;
+use hpke::{Deserializable, Kem, OpModeR, OpModeS, Serializable};
+use rand::{CryptoRng, RngExt};
+use zeroize::Zeroizing;
+
+use crate::domain::Domain;
+use crate::{Address, DecodeError, TransactionId, ViewSalts};
+
+/// What HPKE adds to a message: the encapsulated key before it and the tag after it.
+pub(crate) const HPKE_OVERHEAD: usize = 32 + 16;
+
+/// Why a message could not be encrypted or decrypted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum CipherError {
+    /// The recipient's key is a point of small order, or the message is too long for the cipher.
+    #[error("the message cannot be encrypted to this key")]
+    Encrypt,
+    /// The message was altered, or is for another key or context.
+    #[error("the message was altered, or was encrypted to another key")]
+    Decrypt,
+}
+
+/// An X25519 public key that anyone can encrypt to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct EncryptionKey(<X25519 as Kem>::PublicKey);
+
+impl EncryptionKey {
+    /// Reads a key.
+    pub fn from_slice(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Deserializable::from_bytes(bytes).map(Self).map_err(|_| DecodeError::Field("encryption key"))
+    }
+
+    /// The raw bytes.
+    pub fn to_bytes(&self) -> [u8; 32] {
+        self.0.to_bytes().into()
+    }
+
+    pub(crate) fn encrypt(
+        &self,
+        domain: Domain,
+        context: &[u8],
+        plain: &[u8],
+        rng: &mut impl CryptoRng,
+    ) -> Result<Vec<u8>, CipherError> {
+        let seal = hpke::single_shot_seal_with_rng::<ChaCha20Poly1305, HkdfSha256, X25519>;
+        let (encapsulated, sealed) =
+            seal(&OpModeS::Base, &self.0, domain.tag(), plain, context, rng).map_err(|_| CipherError::Encrypt)?;
+        Ok([encapsulated.to_bytes().as_slice(), &sealed].concat())
+    }
+}
+
+/// The secret half of an [`EncryptionKey`].
+pub(crate) struct DecryptionKey {
+    secret: <X25519 as Kem>::PrivateKey,
+    public: EncryptionKey,
+}
+
+impl DecryptionKey {
+    pub(crate) fn from_seed(seed: &[u8; 32]) -> Self {
+        let (secret, public) = X25519::derive_keypair(seed);
+        Self { secret, public: EncryptionKey(public) }
+    }
+
+    pub(crate) fn public(&self) -> &EncryptionKey {
+        &self.public
+    }
+
+    pub(crate) fn decrypt(
+        &self,
+        domain: Domain,
+        context: &[u8],
+        message: &[u8],
+    ) -> Result<Zeroizing<Vec<u8>>, CipherError> {
+        let (encapsulated, sealed) = message.split_at_checked(32).ok_or(CipherError::Decrypt)?;
+        let encapsulated = Deserializable::from_bytes(encapsulated).map_err(|_| CipherError::Decrypt)?;
+        let open = hpke::single_shot_open::<ChaCha20Poly1305, HkdfSha256, X25519>;
+        let plain = open(&OpModeR::Base, &self.secret, &encapsulated, domain.tag(), sealed, context);
+        plain.map(Zeroizing::new).map_err(|_| CipherError::Decrypt)
+    }
+}
+
+/// The secret of a register's readers. It decrypts payloads and salts the commitments to views.
+pub struct DataKey {
+    pub(crate) decryption: DecryptionKey,
+    salt_secret: Zeroizing<[u8; 32]>,
+}
+
+impl DataKey {
+    pub(crate) fn from_seed(seed: &[u8; 32]) -> Self {
+        Self { decryption: DecryptionKey::from_seed(seed), salt_secret: Domain::SaltSecret.hash(&[seed]).into() }
+    }
+
+    /// The salts of what `transaction` discloses to `wallet`.
+    pub fn view_salts(&self, transaction: &TransactionId, wallet: &Address) -> ViewSalts {
+        ViewSalts::derive(&self.salt_secret, transaction, wallet)
+    }
+}
+
+/// A key for XChaCha20-Poly1305, whose nonces are long enough to be drawn at random.
+#[derive(Clone)]
+pub struct SymmetricKey(XChaCha20Poly1305);
+
+impl SymmetricKey {
+    /// Wraps 32 random bytes.
+    pub fn from_bytes(key: &[u8; 32]) -> Self {
+        Self(XChaCha20Poly1305::new(key.into()))
+    }
+
+    /// Encrypts `plain` so that it decrypts only with the same `context`. The nonce leads the result.
+    pub fn encrypt(&self, context: &[u8], plain: &[u8], rng: &mut impl CryptoRng) -> Result<Vec<u8>, CipherError> {
+        let nonce: [u8; 24] = rng.random();
+        let sealed = self.0.encrypt(&XNonce::from(nonce), Payload { msg: plain, aad: context });
+        Ok([nonce.as_slice(), &sealed.map_err(|_| CipherError::Encrypt)?].concat())
+    }
+
+    /// Undoes [`Self::encrypt`].
+    pub fn decrypt(&self, context: &[u8], message: &[u8]) -> Result<Vec<u8>, CipherError> {
+        let (nonce, sealed) = message.split_first_chunk::<24>().ok_or(CipherError::Decrypt)?;
+        self.0.decrypt(&XNonce::from(*nonce), Payload { msg: sealed, aad: context }).map_err(|_| CipherError::Decrypt)
+    }
+}

@@ -1,0 +1,227 @@
+//! Dockets: the blocks of a register.
+
+use bytes::Bytes;
+
+use crate::domain::Domain;
+use crate::{
+    Certificate, DecodeError, Digest, DocketHash, Outcome, RegisterId, SignatureCheck, Transaction, merkle_root, wire,
+};
+
+/// The longest that an encoded docket can be.
+pub const MAX_DOCKET_BYTES: usize = 8 * 1024 * 1024;
+/// The most entries that a docket can hold.
+pub const MAX_DOCKET_ENTRIES: usize = 4096;
+/// The end of the year 9998, so that every docket's time can be written as a date.
+const MAX_TIME_MS: u64 = 253_370_764_800_000;
+
+/// One or more entries under a header that commits to them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Docket {
+    header: DocketHeader,
+    hash: DocketHash,
+    entries: Vec<Entry>,
+}
+
+/// All that a docket's hash covers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DocketHeader {
+    /// The register. Zeros in the genesis docket, whose hash is the register's id.
+    pub register: RegisterId,
+    /// The place in the chain. The genesis docket is 0.
+    pub number: u64,
+    /// The hash of the docket before.
+    pub previous: DocketHash,
+    /// The proposer's clock, in milliseconds since 1970. It never goes back.
+    pub time_ms: u64,
+    /// The root of the Merkle tree over the entries.
+    pub merkle_root: Digest,
+    /// The hash of the roster that certifies this docket.
+    pub roster: Digest,
+    /// The hash of the roster that certifies the next.
+    pub next_roster: Digest,
+}
+
+/// A transaction with its outcome.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    transaction: Transaction,
+    outcome: Outcome,
+    hashed_outcome: Bytes,
+}
+
+/// A docket with the certificate that claims to seal it. A [`Chain`](crate::Chain) checks the claim.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SealedDocket {
+    /// The docket.
+    pub docket: Docket,
+    /// The validators' signatures. They lie outside the hash: two nodes may hold different quorums for one docket.
+    pub certificate: Certificate,
+}
+
+impl Docket {
+    /// The docket that follows `parent`, whose roster it keeps.
+    pub fn after(register: RegisterId, parent: &DocketHeader, time_ms: u64, entries: Vec<Entry>) -> Self {
+        let header = DocketHeader {
+            register,
+            number: parent.number + 1,
+            previous: parent.hash(),
+            time_ms: time_ms.min(MAX_TIME_MS),
+            merkle_root: root_of(&entries),
+            roster: parent.next_roster,
+            next_roster: parent.next_roster,
+        };
+        Self { hash: header.hash(), header, entries }
+    }
+
+    /// The header.
+    pub fn header(&self) -> &DocketHeader {
+        &self.header
+    }
+
+    /// The header's hash.
+    pub fn hash(&self) -> DocketHash {
+        self.hash
+    }
+
+    /// The entries, in the order in which they apply.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Reads a docket, and checks its entries against its Merkle root.
+    pub fn decode(bytes: Bytes, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
+        wire::limit("a docket", &bytes, MAX_DOCKET_BYTES)?;
+        let docket: wire::Docket = wire::decode("a docket", bytes, MAX_DOCKET_ENTRIES)?;
+        if docket.entries.len() > MAX_DOCKET_ENTRIES {
+            return Err(DecodeError::TooMany("a docket"));
+        }
+        if docket.entries.is_empty() || !docket.charter.is_empty() || !docket.roster.is_empty() {
+            return Err(DecodeError::Field("the list of entries"));
+        }
+        let header = DocketHeader::from_wire(docket.header)?;
+        let entries: Vec<_> =
+            docket.entries.into_iter().map(|entry| Entry::from_wire(entry, check)).collect::<Result<_, _>>()?;
+        if root_of(&entries) != header.merkle_root {
+            return Err(DecodeError::MerkleRoot);
+        }
+        Ok(Self { hash: header.hash(), header, entries })
+    }
+
+    /// The docket as protobuf.
+    pub fn encode(&self) -> Bytes {
+        let entry = |entry: &Entry| wire::Entry {
+            transaction: Some(entry.transaction.to_wire()),
+            outcome: entry.hashed_outcome.clone(),
+        };
+        wire::encode(&wire::Docket {
+            header: Some(self.header.to_wire()),
+            entries: self.entries.iter().map(entry).collect(),
+            ..Default::default()
+        })
+    }
+}
+
+impl DocketHeader {
+    /// The docket's hash.
+    pub fn hash(&self) -> DocketHash {
+        DocketHash::from_bytes(Domain::Docket.hash(&[
+            self.register.as_bytes(),
+            &self.number.to_be_bytes(),
+            self.previous.as_bytes(),
+            &self.time_ms.to_be_bytes(),
+            self.merkle_root.as_bytes(),
+            self.roster.as_bytes(),
+            self.next_roster.as_bytes(),
+        ]))
+    }
+
+    /// Reads a header that is stored on its own.
+    pub fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
+        Self::from_wire(Some(wire::decode("a docket's header", bytes, 0)?))
+    }
+
+    /// The header as protobuf.
+    pub fn encode(&self) -> Bytes {
+        wire::encode(&self.to_wire())
+    }
+
+    pub(crate) fn from_wire(header: Option<wire::DocketHeader>) -> Result<Self, DecodeError> {
+        let header = header.ok_or(DecodeError::Field("the docket's header"))?;
+        if header.time_ms > MAX_TIME_MS {
+            return Err(DecodeError::Field("time_ms"));
+        }
+        Ok(Self {
+            register: RegisterId::from_field("register", &header.register)?,
+            number: header.number,
+            previous: DocketHash::from_field("previous", &header.previous)?,
+            time_ms: header.time_ms,
+            merkle_root: Digest::from_field("merkle_root", &header.merkle_root)?,
+            roster: Digest::from_field("roster", &header.roster)?,
+            next_roster: Digest::from_field("next_roster", &header.next_roster)?,
+        })
+    }
+
+    pub(crate) fn to_wire(self) -> wire::DocketHeader {
+        wire::DocketHeader {
+            register: self.register.to_field(),
+            number: self.number,
+            previous: self.previous.to_field(),
+            time_ms: self.time_ms,
+            merkle_root: self.merkle_root.to_field(),
+            roster: self.roster.to_field(),
+            next_roster: self.next_roster.to_field(),
+        }
+    }
+}
+
+impl Entry {
+    /// Pairs a transaction with its outcome.
+    pub fn new(transaction: Transaction, outcome: Outcome) -> Self {
+        Self { transaction, hashed_outcome: outcome.encode(), outcome }
+    }
+
+    /// What was asked.
+    pub fn transaction(&self) -> &Transaction {
+        &self.transaction
+    }
+
+    /// What came of it.
+    pub fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    /// No less than what the entry adds to an encoded docket.
+    pub fn size_bytes(&self) -> usize {
+        self.transaction.size_bytes() + self.hashed_outcome.len() + 12
+    }
+
+    fn from_wire(entry: wire::Entry, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
+        Ok(Self {
+            transaction: Transaction::from_wire(entry.transaction.ok_or(DecodeError::Field("transaction"))?, check)?,
+            hashed_outcome: wire::field(&entry.outcome),
+            outcome: Outcome::decode(entry.outcome)?,
+        })
+    }
+
+    fn leaf(&self) -> [u8; 32] {
+        let transaction = &self.transaction;
+        Domain::Entry.hash(&[transaction.id().as_bytes(), transaction.signature().as_bytes(), &self.hashed_outcome])
+    }
+}
+
+impl SealedDocket {
+    /// Reads any docket but the genesis.
+    pub fn decode(bytes: Bytes, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
+        let sealed: wire::SealedDocket = wire::decode("a sealed docket", bytes, 0)?;
+        Ok(Self { docket: Docket::decode(sealed.docket, check)?, certificate: Certificate::decode(sealed.certificate)? })
+    }
+
+    /// The docket and its certificate as protobuf.
+    pub fn encode(&self) -> Bytes {
+        wire::encode(&wire::SealedDocket { docket: self.docket.encode(), certificate: self.certificate.encode() })
+    }
+}
+
+fn root_of(entries: &[Entry]) -> Digest {
+    merkle_root(&entries.iter().map(Entry::leaf).collect::<Vec<_>>())
+}

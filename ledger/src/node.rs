@@ -1,0 +1,208 @@
+//! A node's keys: one that is its identity, one that votes, and one that register keys are wrapped to.
+
+use std::fmt;
+use std::str::FromStr;
+
+use bytes::Bytes;
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+
+use crate::cipher::DecryptionKey;
+use crate::domain::Domain;
+use crate::ids::textual_id;
+use crate::{DecodeError, EncryptionKey, IdError, wire};
+
+/// What libp2p puts before an Ed25519 key in a peer id: an identity multihash of its protobuf encoding.
+const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];
+
+/// A node's Ed25519 identity key, written as its libp2p peer id.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId([u8; 32]);
+
+textual_id!(NodeId);
+
+impl NodeId {
+    pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
+        VerifyingKey::from_bytes(&self.0).is_ok_and(|key| signature.is_by(&key, message))
+    }
+}
+
+impl fmt::Display for NodeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&bs58::encode([PEER_ID_PREFIX.as_slice(), &self.0].concat()).into_string())
+    }
+}
+
+impl FromStr for NodeId {
+    type Err = IdError;
+
+    fn from_str(text: &str) -> Result<Self, IdError> {
+        // Decoding into a fixed buffer stops early on a long text, where Base58 would take quadratic time.
+        let mut bytes = [0; 38];
+        let length = bs58::decode(text.trim()).onto(&mut bytes).map_err(|_| IdError::Node)?;
+        let key = bytes.get(..length).and_then(|bytes| bytes.strip_prefix(&PEER_ID_PREFIX));
+        key.and_then(|key| key.try_into().ok()).map(Self).ok_or(IdError::Node)
+    }
+}
+
+/// An Ed25519 signature.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Signature([u8; 64]);
+
+impl Signature {
+    /// Wraps raw bytes.
+    pub const fn from_bytes(bytes: [u8; 64]) -> Self {
+        Self(bytes)
+    }
+
+    /// The raw bytes.
+    pub const fn as_bytes(&self) -> &[u8; 64] {
+        &self.0
+    }
+
+    /// Reads a protobuf field.
+    #[doc(hidden)]
+    pub fn from_field(bytes: &[u8]) -> Result<Self, DecodeError> {
+        wire::fixed("signature", bytes).map(Self)
+    }
+
+    /// The bytes as a protobuf field.
+    #[doc(hidden)]
+    pub fn to_field(&self) -> Bytes {
+        wire::field(&self.0)
+    }
+
+    fn by(key: &SigningKey, message: &[u8]) -> Self {
+        Self(key.sign(message).to_bytes())
+    }
+
+    fn is_by(&self, key: &VerifyingKey, message: &[u8]) -> bool {
+        key.verify_strict(message, &ed25519_dalek::Signature::from_bytes(&self.0)).is_ok()
+    }
+}
+
+impl fmt::Display for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl fmt::Debug for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The public key that checks a validator's votes and proposals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VoteKey(VerifyingKey);
+
+impl VoteKey {
+    /// Reads a key, and refuses one that anyone could sign for.
+    pub fn from_slice(bytes: &[u8]) -> Result<Self, DecodeError> {
+        let key = VerifyingKey::try_from(bytes).ok().filter(|key| !key.is_weak());
+        key.map(Self).ok_or(DecodeError::Field("vote key"))
+    }
+
+    /// The raw bytes.
+    pub fn as_bytes(&self) -> &[u8; 32] {
+        self.0.as_bytes()
+    }
+
+    pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
+        signature.is_by(&self.0, message)
+    }
+}
+
+/// A node's secret keys. They are wiped from memory when dropped.
+pub struct NodeKeys {
+    identity: SigningKey,
+    vote: SigningKey,
+    pub(crate) decryption: DecryptionKey,
+}
+
+impl NodeKeys {
+    /// The keys for three independent random seeds.
+    pub fn from_seeds(identity: [u8; 32], vote: [u8; 32], encryption: [u8; 32]) -> Self {
+        Self {
+            identity: SigningKey::from_bytes(&identity),
+            vote: SigningKey::from_bytes(&vote),
+            decryption: DecryptionKey::from_seed(&encryption),
+        }
+    }
+
+    /// The node's id.
+    pub fn id(&self) -> NodeId {
+        NodeId(self.identity.verifying_key().to_bytes())
+    }
+
+    /// The public keys, for a roster.
+    pub fn card(&self) -> NodeCard {
+        let vote_key = VoteKey(self.vote.verifying_key());
+        let encryption_key = self.decryption.public().clone();
+        let signature = self.sign_as_node(&card_message(&self.id(), &vote_key, &encryption_key));
+        NodeCard { node: self.id(), vote_key, encryption_key, signature }
+    }
+
+    pub(crate) fn sign_as_node(&self, message: &[u8]) -> Signature {
+        Signature::by(&self.identity, message)
+    }
+
+    pub(crate) fn sign_as_validator(&self, message: &[u8]) -> Signature {
+        Signature::by(&self.vote, message)
+    }
+}
+
+/// A node's public keys, signed by its identity, so that a register's founder cannot put in keys of its own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NodeCard {
+    node: NodeId,
+    vote_key: VoteKey,
+    pub(crate) encryption_key: EncryptionKey,
+    signature: Signature,
+}
+
+impl NodeCard {
+    /// Whose keys these are.
+    pub fn node(&self) -> NodeId {
+        self.node
+    }
+
+    /// The key that checks the node's votes.
+    pub fn vote_key(&self) -> &VoteKey {
+        &self.vote_key
+    }
+
+    /// Reads a card and checks its signature.
+    pub fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
+        Self::from_wire(&wire::decode("node card", bytes, 0)?)
+    }
+
+    /// The card as protobuf.
+    pub fn encode(&self) -> Bytes {
+        wire::encode(&self.to_wire())
+    }
+
+    pub(crate) fn from_wire(card: &wire::NodeCard) -> Result<Self, DecodeError> {
+        let card = Self {
+            node: NodeId::from_field("node", &card.node)?,
+            vote_key: VoteKey::from_slice(&card.vote_key)?,
+            encryption_key: EncryptionKey::from_slice(&card.encryption_key)?,
+            signature: Signature::from_field(&card.signature)?,
+        };
+        let message = card_message(&card.node, &card.vote_key, &card.encryption_key);
+        if card.node.has_signed(&message, &card.signature) { Ok(card) } else { Err(DecodeError::Field("card signature")) }
+    }
+
+    pub(crate) fn to_wire(&self) -> wire::NodeCard {
+        wire::NodeCard {
+            node: self.node.to_field(),
+            vote_key: wire::field(self.vote_key.as_bytes()),
+            encryption_key: wire::field(&self.encryption_key.to_bytes()),
+            signature: self.signature.to_field(),
+        }
+    }
+}
+
+fn card_message(node: &NodeId, vote_key: &VoteKey, encryption_key: &EncryptionKey) -> Vec<u8> {
+    Domain::NodeCard.message(&[node.as_bytes(), vote_key.as_bytes(), &encryption_key.to_bytes()])
+}

@@ -1,0 +1,78 @@
+//! The keys that parties sign transactions with.
+
+use std::fmt;
+use std::str::FromStr;
+
+use bech32::primitives::decode::CheckedHrpstring;
+use bech32::{Bech32m, Hrp};
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+
+use crate::ids::textual_id;
+use crate::{IdError, Signature};
+
+const PREFIX: Hrp = Hrp::parse_unchecked("dkt");
+
+/// A wallet's Ed25519 public key, written in Bech32m, whose checksum catches typing mistakes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Address([u8; 32]);
+
+textual_id!(Address);
+
+impl Address {
+    /// Whether only the holder of a secret can sign for this address. Anyone can for a point of small order.
+    pub(crate) fn is_sound(&self) -> bool {
+        VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak())
+    }
+
+    /// Checks by the rules of ZIP-215, under which single and batched checks always agree.
+    pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
+        let signature = ed25519_zebra::Signature::from_bytes(signature.as_bytes());
+        self.is_sound()
+            && ed25519_zebra::VerificationKey::try_from(self.0).is_ok_and(|key| key.verify(&signature, message).is_ok())
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        bech32::encode_to_fmt::<Bech32m, _>(f, PREFIX, &self.0).map_err(|_| fmt::Error)
+    }
+}
+
+impl FromStr for Address {
+    type Err = IdError;
+
+    fn from_str(text: &str) -> Result<Self, IdError> {
+        let checked = CheckedHrpstring::new::<Bech32m>(text.trim()).map_err(|_| IdError::Address)?;
+        let bytes: Vec<u8> = checked.byte_iter().collect();
+        let address = Self(bytes.try_into().map_err(|_| IdError::Address)?);
+        // The padding rule leaves each key exactly one spelling.
+        let is_valid = checked.hrp() == PREFIX && checked.validate_segwit_padding().is_ok() && address.is_sound();
+        if is_valid { Ok(address) } else { Err(IdError::Address) }
+    }
+}
+
+/// A wallet's secret key. It is wiped from memory when dropped.
+#[derive(Clone)]
+pub struct WalletKey(SigningKey);
+
+impl WalletKey {
+    /// The key for an Ed25519 seed.
+    pub fn from_seed(seed: &[u8; 32]) -> Self {
+        Self(SigningKey::from_bytes(seed))
+    }
+
+    /// The wallet's address.
+    pub fn address(&self) -> Address {
+        Address(self.0.verifying_key().to_bytes())
+    }
+
+    pub(crate) fn sign(&self, message: &[u8]) -> Signature {
+        Signature::from_bytes(self.0.sign(message).to_bytes())
+    }
+}
+
+impl fmt::Debug for WalletKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "WalletKey({})", self.address())
+    }
+}
