@@ -1,0 +1,90 @@
+//! The swarm task's side of requests: those that await a peer's reply, and those that await ours.
+
+use std::collections::HashMap;
+
+use bytes::Bytes;
+use libp2p::PeerId;
+use libp2p::request_response::{Behaviour, Event, Message, OutboundRequestId, ResponseChannel};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+use tracing::debug;
+
+use crate::budget::{Amount, Budget};
+use crate::codec::{LengthPrefixed, ReplyBody};
+use crate::driver::Commands;
+use crate::peers::Peers;
+use crate::request::{MAX_INBOUND, MAX_OUTBOUND, MAX_STREAMS};
+use crate::{MAX_FRAME_BYTES, MAX_REQUEST_BYTES, MIB, Reply, Request, RequestError};
+
+const REQUEST_SHARE: Amount = Amount { count: MAX_INBOUND, bytes: MAX_INBOUND * MAX_REQUEST_BYTES };
+const REQUEST_TOTAL: Amount = Amount { count: 1024, bytes: 128 * MIB };
+const REPLY_SHARE: Amount = Amount { count: MAX_STREAMS, bytes: MAX_OUTBOUND * MAX_FRAME_BYTES };
+const REPLY_TOTAL: Amount = Amount { count: 2048, bytes: 512 * MIB };
+
+/// The requests under way, in both directions.
+pub(crate) struct Exchanges {
+    askers: HashMap<OutboundRequestId, Asker>,
+    inbox: Budget,
+    outbox: Budget,
+    requests: mpsc::Sender<Request>,
+    commands: Commands,
+}
+
+/// The caller of a request, and its turn among the requests to that peer.
+pub(crate) struct Asker {
+    pub(crate) outcome: oneshot::Sender<Result<Bytes, RequestError>>,
+    pub(crate) _turn: OwnedSemaphorePermit,
+}
+
+impl Exchanges {
+    pub(crate) fn new(commands: Commands) -> (Self, mpsc::Receiver<Request>) {
+        let (requests, receiver) = mpsc::channel(REQUEST_TOTAL.count);
+        let (inbox, outbox) = (Budget::new(REQUEST_SHARE, REQUEST_TOTAL), Budget::new(REPLY_SHARE, REPLY_TOTAL));
+        (Self { askers: HashMap::new(), inbox, outbox, requests, commands }, receiver)
+    }
+
+    pub(crate) fn ask(&mut self, protocol: &mut Behaviour<LengthPrefixed>, peer: PeerId, body: Bytes, asker: Asker) {
+        if !protocol.is_connected(&peer) {
+            asker.tell(Err(RequestError::NotConnected));
+        } else if !asker.outcome.is_closed() {
+            self.askers.insert(protocol.send_request(&peer, body), asker);
+        }
+    }
+
+    pub(crate) fn on_event(&mut self, event: Event<Bytes, ReplyBody>, peers: &Peers) {
+        match event {
+            Event::Message { peer, message: Message::Request { request, channel, .. }, .. } => {
+                let request = self.admit(peer, request, channel, peers);
+                if request.is_none_or(|request| self.requests.try_send(request).is_err()) {
+                    debug!(%peer, "a request was refused: too many are unanswered");
+                }
+            }
+            Event::Message { message: Message::Response { request_id, response }, .. } => {
+                self.finish(request_id, Ok(response.bytes));
+            }
+            Event::OutboundFailure { request_id, error, .. } => {
+                self.finish(request_id, Err(RequestError::from_failure(error)));
+            }
+            Event::InboundFailure { peer, error, .. } => debug!(%peer, %error, "a request went unanswered"),
+            Event::ResponseSent { .. } => {}
+        }
+    }
+
+    fn admit(&self, peer: PeerId, body: Bytes, channel: ResponseChannel<ReplyBody>, peers: &Peers) -> Option<Request> {
+        let room = self.inbox.take(peer, body.len())?;
+        let reply = Reply { peer, channel, outbox: self.outbox.clone(), commands: self.commands.clone(), _room: room };
+        Some(Request { from: peers.node_id(&peer)?, body, reply })
+    }
+
+    fn finish(&mut self, request: OutboundRequestId, outcome: Result<Bytes, RequestError>) {
+        if let Some(asker) = self.askers.remove(&request) {
+            asker.tell(outcome);
+        }
+    }
+}
+
+impl Asker {
+    fn tell(self, outcome: Result<Bytes, RequestError>) {
+        // A caller that has stopped waiting needs no answer.
+        let _ = self.outcome.send(outcome);
+    }
+}
