@@ -1,0 +1,40 @@
+//! Whether an action takes a payload.
+
+use serde_json::Value;
+
+use super::{Field, Fields, Refusal, RefusalKind};
+use crate::finding::{Finding, Quoted};
+use crate::json;
+use crate::limits::MAX_PAYLOAD_BYTES;
+use crate::model::{Action, Blueprint};
+use crate::pointer::Path;
+use crate::schema::Validation;
+
+impl Blueprint {
+    pub(super) fn accept_payload(&self, action: &Action, bytes: &[u8]) -> Result<Fields, Refusal> {
+        if bytes.len() > MAX_PAYLOAD_BYTES {
+            return Err(Refusal::too_large(format_args!("a payload is limited to {MAX_PAYLOAD_BYTES} bytes")));
+        }
+        let payload = json::parse(bytes)
+            .map_err(|error| Refusal { kind: RefusalKind::InvalidData, findings: vec![error.into()] })?;
+        let mut validation = Validation::new();
+        for schema in action.schemas.iter().filter(|_| payload.is_object()) {
+            let unfinished = |finding: Finding| Refusal { kind: RefusalKind::TooLarge, findings: vec![finding] };
+            validation.check(schema, &payload).map_err(unfinished)?;
+        }
+        let Value::Object(payload) = payload else {
+            return Err(Refusal::new(RefusalKind::InvalidData, "schema", "", "a payload must be a JSON object"));
+        };
+
+        let mut findings = validation.findings;
+        for key in action.required_keys.iter().filter(|key| !payload.contains_key(*key)) {
+            findings.add("required", &Path::ROOT.key(key), format_args!("{} is required", Quoted(key)));
+        }
+        for key in payload.keys().filter(|key| self.supplied.contains(*key) && !action.declared_keys.contains(*key)) {
+            let message = format_args!("{} is calculated or belongs to another action: leave it out", Quoted(key));
+            findings.add("protected-field", &Path::ROOT.key(key), message);
+        }
+        findings.into_result().map_err(|findings| Refusal { kind: RefusalKind::InvalidData, findings })?;
+        Ok(payload.into_iter().map(|(key, value)| (key, Field::new(value))).collect())
+    }
+}

@@ -1,0 +1,151 @@
+//! Reading JSON from outside: one meaning for every text, and a bound on everything.
+
+mod parser;
+mod text;
+
+use std::io;
+
+use serde::Serialize;
+use serde_json::Value;
+
+pub use self::text::decode_text;
+use crate::finding::{Finding, Quoted};
+use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS};
+
+/// Parses strict JSON in UTF-8. Numbers keep their digits.
+///
+/// Refused are nesting deeper than 64, a repeated key, a number that no double can hold or of over 128 characters,
+/// and the keys that `serde_json` reserves for itself.
+pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
+    parse_nested(bytes, 0)
+}
+
+/// Parses a format of our own, which wraps outside values in up to `wrapping` more levels.
+pub(crate) fn parse_nested(bytes: &[u8], wrapping: usize) -> Result<Value, Error> {
+    let text =
+        str::from_utf8(bytes).map_err(|error| Error::after(bytes, error.valid_up_to(), Cause::Encoding("UTF-8")))?;
+    parser::parse(text, parser::Syntax::Strict, MAX_NESTING + wrapping)
+}
+
+/// Parses JSON that may have comments and trailing commas.
+pub(crate) fn parse_lenient(text: &str) -> Result<Value, Error> {
+    parser::parse(text, parser::Syntax::Lenient, MAX_NESTING)
+}
+
+/// Why a text could not be read, and where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause} at line {line}, column {column}")]
+pub struct Error {
+    /// Counted from 1.
+    pub line: usize,
+    /// In characters, counted from 1.
+    pub column: usize,
+    /// A JSON Pointer to the value that was being read.
+    pub pointer: String,
+    /// What is wrong there.
+    pub cause: Cause,
+}
+
+/// What is wrong with a text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Cause {
+    /// The bytes are not text in the named encoding.
+    #[error("the text is not valid {0}")]
+    Encoding(&'static str),
+    /// Something else stands where the named thing should.
+    #[error("expected {0}")]
+    Expected(&'static str),
+    /// The text stops where the named thing should follow.
+    #[error("the text ends early: expected {0}")]
+    Truncated(&'static str),
+    /// An object has this key twice.
+    #[error("the key {} is repeated", Quoted(.0))]
+    RepeatedKey(String),
+    /// A key that `serde_json` would read as something other than a key.
+    #[error("keys that start with `$serde_json::private::` are reserved")]
+    ReservedKey,
+    /// Arrays and objects nest too deeply.
+    #[error("nesting passes the limit of {MAX_NESTING} levels")]
+    TooDeep,
+    /// A number is too large or too long.
+    #[error("a number must fit a double and have at most {MAX_NUMBER_CHARS} characters")]
+    NumberOutOfRange,
+}
+
+impl Error {
+    /// An error that follows the first `offset` bytes of UTF-8 text.
+    fn after(text: &[u8], offset: usize, cause: Cause) -> Self {
+        let before = text.get(..offset).unwrap_or(text);
+        let line = 1 + before.iter().filter(|byte| **byte == b'\n').count();
+        let last_line = before.iter().rev().take_while(|byte| **byte != b'\n');
+        let column = 1 + last_line.filter(|byte| !matches!(byte, 0x80..0xC0)).count();
+        Self { line, column, pointer: String::new(), cause }
+    }
+
+    /// Good JSON that is not the format that was asked for.
+    pub(crate) fn not_a(format: &'static str) -> Self {
+        Self::after(&[], 0, Cause::Expected(format))
+    }
+}
+
+impl From<Error> for Finding {
+    fn from(error: Error) -> Self {
+        Self::new("invalid-json", &error.pointer, &error)
+    }
+}
+
+/// Compact JSON. Writing strings, numbers and values to memory cannot fail.
+pub(crate) fn to_bytes(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).unwrap_or_default()
+}
+
+/// The length of [`to_bytes`], without the bytes.
+pub(crate) fn size(value: &(impl Serialize + ?Sized)) -> usize {
+    struct Counter(usize);
+    impl io::Write for Counter {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0 += bytes.len();
+            Ok(bytes.len())
+        }
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    let mut counter = Counter(0);
+    serde_json::to_writer(&mut counter, value).map_or(0, |()| counter.0)
+}
+
+/// How many arrays and objects stand one inside another.
+pub(crate) fn nesting(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(nesting).max().unwrap_or(0),
+        Value::Object(object) => 1 + object.values().map(nesting).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+/// Roughly the memory that a copy takes. It is the same on every platform.
+pub(crate) fn weight(value: &Value) -> usize {
+    VALUE_WEIGHT
+        + match value {
+            Value::Array(items) => items.iter().map(weight).sum(),
+            Value::Object(object) => object.iter().map(|(key, value)| entry_weight(key) + weight(value)).sum(),
+            Value::String(text) => text.len(),
+            Value::Number(number) => number.as_str().len(),
+            Value::Null | Value::Bool(_) => 0,
+        }
+}
+
+/// What a value weighs apart from its contents.
+pub(crate) const VALUE_WEIGHT: usize = 96;
+
+/// What a key adds to the weight of its value.
+pub(crate) fn entry_weight(key: &str) -> usize {
+    64 + key.len()
+}
+
+/// The items of an array of exactly `N`.
+pub(crate) fn tuple<const N: usize>(value: Value) -> Option<[Value; N]> {
+    let Value::Array(items) = value else { return None };
+    items.try_into().ok()
+}
