@@ -92,7 +92,7 @@ pub(crate) fn index(key: &str) -> Option<usize> {
 }
 
 /// Follows keys down from a value.
-pub(crate) fn follow<'v>(value: &'v Value, mut keys: impl Iterator<Item = impl AsRef<str>>) -> Option<&'v Value> {
+pub(crate) fn follow(value: &Value, mut keys: impl Iterator<Item = impl AsRef<str>>) -> Option<&Value> {
     keys.try_fold(value, |value, key| match value {
         Value::Object(object) => object.get(key.as_ref()),
         Value::Array(items) => items.get(index(key.as_ref())?),

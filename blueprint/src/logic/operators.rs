@@ -169,7 +169,7 @@ impl<'a> Evaluator<'a, '_> {
     /// Counts in characters. A negative start counts from the end, and a negative length stops short of it.
     fn substring(&mut self, text: &Datum<'a>, start: &Datum<'a>, length: Option<&Datum<'a>>) -> Evaluated<'a> {
         let text = self.print(text)?;
-        self.budget.steps.spend(2 + text.len() / 4)?;
+        self.budget.steps.spend(8 + text.len() / 4)?;
         let within = |offset: f64, count: usize| match offset.trunc() {
             ..0.0 => count.saturating_sub(-offset as usize),
             _ => count.min(offset as usize),

@@ -60,7 +60,7 @@ impl Assertion {
                 order == *side || (*inclusive && order.is_eq())
             }
             (Self::MultipleOf { divisor, .. }, Value::Number(number)) => {
-                meter.spend(16 + number.as_str().len())?;
+                meter.spend(48 + number.as_str().len())?;
                 decimal(number, meter)?.is_multiple_of(divisor)
             }
             (Self::AtLeast(min, unit), _) => unit.count(value, meter)?.is_none_or(|count| count >= *min),
@@ -137,7 +137,7 @@ fn has_type(value: &Value, types: &[&str], meter: &mut Meter) -> Result<bool, Ex
 }
 
 fn decimal(number: &Number, meter: &mut Meter) -> Result<Decimal, Exhausted> {
-    meter.spend(2 + number.as_str().len() / 8)?;
+    meter.spend(4 + number.as_str().len() / 8)?;
     Ok(Decimal::new(number))
 }
 

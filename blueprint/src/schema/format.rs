@@ -53,7 +53,8 @@ impl Format {
         } else if len > MAX_PATTERN_BYTES {
             return Ok(false);
         } else {
-            meter.spend(8 + len * (2 + len / 32))?;
+            let steps_per_byte = if self.name.starts_with("idn-") { 16 } else { 2 };
+            meter.spend(8 + len * (steps_per_byte + len / 32))?;
         }
         Ok(self.validator.is_valid(value))
     }

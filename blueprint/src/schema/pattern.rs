@@ -138,7 +138,7 @@ fn parse(source: &str, meter: &mut Meter) -> Result<Hir, PatternError> {
     }
     let count = |escapes: &[&str]| escapes.iter().map(|escape| source.matches(escape).count()).sum::<usize>();
     // Translating parses once more for each of these escapes, and a Unicode class is a large table.
-    meter.spend(64 + source.len() * (8 + 4 * count(&[r"\c", r"\0", r"\b"])) + 2_000 * count(&[r"\p", r"\P"]))?;
+    meter.spend(64 + source.len() * (8 + 4 * count(&[r"\c", r"\0", r"\b"])) + 6_000 * count(&[r"\p", r"\P"]))?;
     let translated = jsonschema_regex::to_rust_regex(source).map_err(|()| PatternError::Syntax)?;
     meter.spend(4 * translated.len())?;
     let ast = ast::parse::ParserBuilder::new().nest_limit(64).build().parse(&translated).map_err(|error| {
@@ -251,7 +251,7 @@ impl<'h> Builder<'h, '_> {
     }
 
     fn add(&mut self, state: State) -> Result<usize, PatternError> {
-        self.meter.spend(2)?;
+        self.meter.spend(6)?;
         if self.states.len() >= MAX_PATTERN_STATES {
             return Err(PatternError::TooLarge);
         }

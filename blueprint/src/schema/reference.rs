@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::compiler::{Compiler, invalid};
 use super::node::{Keyword, NodeId, Resource};
 use crate::finding::{Finding, Quoted};
+use crate::json;
 use crate::limits::MAX_URI_BYTES;
 use crate::pointer::{self, Path};
 
@@ -150,7 +151,10 @@ impl<'v> Compiler<'v, '_> {
         let (uri, fragment) = self.absolute(reference.resource, reference.text, path)?;
         let resource = match (self.index.by_uri.get(&uri), meta_schema(&uri)) {
             (Some(resource), _) => *resource,
-            (None, Some(document)) => self.document(document, &uri, path)?,
+            (None, Some(document)) => {
+                self.spend(json::size(document), path)?;
+                self.document(document, &uri, path)?
+            }
             (None, None) => {
                 return Err(invalid(
                     path,

@@ -4,7 +4,17 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
+mod actions;
 mod cases;
+mod checks;
+mod disclosure;
+mod explosions;
+mod files;
 mod instance;
+mod properties;
 mod real_files;
+mod rejection;
+mod routing;
+mod schemas;
 mod suites;
+mod templates;

@@ -7,7 +7,7 @@ use docketd_blueprint::{Blueprint, Document, End};
 use serde_json::{Map, Value, json};
 
 use crate::cases;
-use crate::instance::{Instance, compile, places};
+use crate::instance::{Instance, compile};
 
 #[test]
 fn the_construction_permit_runs_its_scenarios() {
@@ -27,9 +27,7 @@ fn the_construction_permit_runs_its_scenarios() {
                 results.extend(instance.act(id, scenario["actions"][id.to_string()].clone()).calculations);
             }
         }
-        println!("{name}: {}", json!(results));
-        let risk = |value: &Value| value.as_f64().unwrap();
-        assert!((risk(&results["riskScore"]) - risk(&scenario["expectedRiskScore"])).abs() < 1e-12, "{name}");
+        assert_eq!(results["riskScore"], scenario["expectedRiskScore"], "{name}");
         assert_eq!(results.get("permitFee"), scenario.get("expectedPermitFee"), "{name}");
         let contractor = instance.seen_by("contractor");
         assert_eq!(contractor.get("riskScore"), None);
@@ -49,10 +47,12 @@ fn publishing_warns_of_exactly_the_files_with_paths_that_end_early() {
     let mut early = BTreeMap::new();
     for (name, bytes) in cases::files(&folder) {
         let warnings = compile(&bytes).unwrap_or_else(|errors| panic!("{name}: {errors:?}")).warnings();
-        println!("{name}: {:?}", places(&warnings));
         let ends: Vec<_> = warnings.iter().filter(|warning| warning.code == "no-later-action").collect();
         if !ends.is_empty() {
-            early.insert(name, ends.iter().map(|warning| warning.message.split('`').nth(1).unwrap().to_owned()).collect::<Vec<_>>());
+            early.insert(
+                name,
+                ends.iter().map(|warning| warning.message.split('`').nth(1).unwrap().to_owned()).collect::<Vec<_>>(),
+            );
         }
     }
     let expected = json!({
@@ -87,7 +87,8 @@ fn every_file_runs_to_an_end_or_round_its_cycle() {
         let mut instance = Instance::start(compile(bytes).unwrap());
         for _ in 0..30 {
             let Some(&id) = instance.progress.open.first() else { break };
-            let action = document.json()["actions"].as_array().unwrap().iter().find(|action| action["id"] == id).unwrap();
+            let action =
+                document.json()["actions"].as_array().unwrap().iter().find(|action| action["id"] == id).unwrap();
             let payload = action["dataSchemas"].get(0).map_or(json!({}), |schema| sample(schema, agree));
             instance.try_act(id, payload).unwrap_or_else(|refusal| panic!("{name}, action {id}: {refusal}"));
         }

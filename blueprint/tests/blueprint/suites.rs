@@ -47,7 +47,8 @@ fn every_json_schema_case_passes_unless_it_is_remote_or_expects_no_format_check(
                 }
             };
             for case in group["tests"].as_array().unwrap() {
-                let annotation_only = name == "format.json" && case["description"].as_str().unwrap().contains("only an annotation");
+                let annotation_only =
+                    name == "format.json" && case["description"].as_str().unwrap().contains("only an annotation");
                 let expected = case["valid"] == Value::Bool(true) && !annotation_only;
                 if schema.validate(&case["data"]).is_ok() != expected {
                     failures.push(format!("{title}: {case}"));
