@@ -1,1 +1,11 @@
-//! Tests.
+//! The tenant service, against a real database.
+
+#![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
+
+mod home;
+mod organizations;
+mod setup;
+mod sign_in;
+mod tokens;
+mod users;
+mod wallets;

@@ -1,0 +1,68 @@
+//! Why the tenant service refused or failed.
+
+use std::time::Duration;
+
+use docketd_storage::StoreError;
+
+use crate::Permission;
+
+/// Why the tenant service did not do what was asked. Nothing was changed, unless the variant says so.
+#[derive(Debug, thiserror::Error)]
+pub enum TenantError {
+    /// A field is wrong.
+    #[error("{message}")]
+    Invalid {
+        /// A JSON Pointer to the field.
+        path: &'static str,
+        /// What it should be.
+        message: &'static str,
+    },
+    /// Another organisation has the subdomain.
+    #[error("another organisation has this subdomain")]
+    SubdomainTaken,
+    /// An identity with this address exists, and no administrator may attach it to an organisation.
+    #[error("this node already has a user with this e-mail address")]
+    EmailTaken,
+    /// There is no such thing, or it is another organisation's.
+    #[error("there is no such {0}")]
+    NotFound(&'static str),
+    /// The caller's roles do not allow it.
+    #[error("this needs {0}")]
+    Forbidden(Permission),
+    /// A sign-in failed. Whether the account exists is not told.
+    #[error("the e-mail address or the password is wrong")]
+    WrongCredentials,
+    /// A token is not accepted. If it is a refresh token that was used before, its session is now revoked.
+    #[error("the token is invalid, expired or revoked; sign in again")]
+    InvalidToken,
+    /// Sign-in for this address is held off for the time given.
+    #[error("too many sign-ins have failed for this e-mail address; wait, then try again")]
+    Throttled(Duration),
+    /// The queue for password hashing is full.
+    #[error("too many passwords are waiting to be checked")]
+    Busy,
+    /// [`Tenant::initialize`](crate::Tenant::initialize) has run before.
+    #[error("the database already has its first organisation")]
+    AlreadyInitialized,
+    /// [`Tenant::initialize`](crate::Tenant::initialize) has not run.
+    #[error("the database has no organisation; `docketd init` makes the first")]
+    NotInitialized,
+    /// The database failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// Something else failed that is no fault of the caller's.
+    #[error("cannot {job}: {cause}")]
+    Fault {
+        /// What was being done.
+        job: &'static str,
+        /// What went wrong.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+}
+
+impl TenantError {
+    /// For `map_err` on a job that only a broken machine fails.
+    pub(crate) fn fault<E: Into<Box<dyn std::error::Error + Send + Sync>>>(job: &'static str) -> impl Fn(E) -> Self {
+        move |cause| Self::Fault { job, cause: cause.into() }
+    }
+}
