@@ -1,1 +1,18 @@
-//! The HTTP API.
+//! The HTTP API. `docs/api.md` is its manual.
+//!
+//! [`serve`] answers requests from a [`Node`], which has the registers, and a [`Tenant`](docketd_tenant::Tenant),
+//! which has the users. A handler reads its request, calls one of the two, and shapes the reply. A route is added
+//! together with the rule for who may call it, and both the check and the OpenAPI document come from that rule.
+
+mod access;
+mod extract;
+pub mod model;
+mod node;
+mod openapi;
+mod problem;
+mod router;
+mod routes;
+mod server;
+
+pub use node::{Node, NodeError};
+pub use server::serve;

@@ -1,0 +1,26 @@
+//! The problem for each error of the tenant service.
+
+use axum::http::StatusCode;
+use docketd_tenant::TenantError;
+
+use super::Problem;
+
+impl From<TenantError> for Problem {
+    fn from(error: TenantError) -> Self {
+        match error {
+            TenantError::Invalid { path, message } => Self::invalid_field(path, message),
+            TenantError::SubdomainTaken => Self::new(StatusCode::CONFLICT, "subdomain-taken", error).at("/subdomain"),
+            TenantError::EmailTaken => Self::new(StatusCode::CONFLICT, "email-taken", error).at("/email"),
+            TenantError::NotFound(_) => Self::not_found(error),
+            TenantError::Forbidden(_) => Self::new(StatusCode::FORBIDDEN, "forbidden", error),
+            TenantError::WrongCredentials => Self::new(StatusCode::UNAUTHORIZED, "wrong-credentials", error),
+            TenantError::InvalidToken => Self::new(StatusCode::UNAUTHORIZED, "invalid-token", error),
+            TenantError::Throttled(wait) => Self::retry_after(wait, "sign-in-paused", error),
+            TenantError::Busy => Self::overloaded("busy", error),
+            TenantError::AlreadyInitialized
+            | TenantError::NotInitialized
+            | TenantError::Store(_)
+            | TenantError::Fault { .. } => Self::internal(&error),
+        }
+    }
+}

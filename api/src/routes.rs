@@ -1,0 +1,53 @@
+//! The handlers, by subject. Each module's `add` lists its routes with who may call them.
+
+mod actions;
+mod auth;
+mod blueprints;
+mod instances;
+mod node;
+mod organizations;
+mod registers;
+mod transactions;
+mod users;
+mod wallets;
+
+use axum::Json;
+use axum::http::StatusCode;
+use docketd_tenant::TenantError;
+
+use crate::model::{Page, TransactionStatus};
+use crate::problem::Problem;
+use crate::router::Routes;
+
+/// A 200 with a JSON body, or a problem.
+type Reply<T> = Result<Json<T>, Problem>;
+/// A [`Reply`] with a status of its own.
+type StatusReply<T> = Result<(StatusCode, Json<T>), Problem>;
+
+pub(crate) fn add_all(routes: Routes) -> Routes {
+    let subjects = [
+        node::add,
+        auth::add,
+        organizations::add,
+        users::add,
+        wallets::add,
+        registers::add,
+        transactions::add,
+        blueprints::add,
+        instances::add,
+        actions::add,
+    ];
+    subjects.into_iter().fold(routes, |routes, add| add(routes))
+}
+
+/// The HTTP status of a write to a register: 202 while it is pending, or else `sealed`.
+fn write_status(status: TransactionStatus, sealed: StatusCode) -> StatusCode {
+    if status == TransactionStatus::Pending { StatusCode::ACCEPTED } else { sealed }
+}
+
+/// Reads a page of the tenant service's on a blocking thread, as counting the list goes through all of it.
+async fn scanned<T: Send + 'static>(
+    scan: impl FnOnce() -> Result<Page<T>, TenantError> + Send + 'static,
+) -> Reply<Page<T>> {
+    Ok(Json(tokio::task::spawn_blocking(scan).await.map_err(|error| Problem::internal(&error))??))
+}

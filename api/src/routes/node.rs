@@ -1,0 +1,67 @@
+//! The node itself: its health, identity, peers and OpenAPI document.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use docketd_tenant::Permission::Read;
+use utoipa_axum::routes;
+
+use super::Reply;
+use crate::access::Access::{Needs, Public};
+use crate::extract::Paging;
+use crate::model::{Health, HealthStatus, NodeInfo, Page, Peer};
+use crate::problem::Problem;
+use crate::router::{Api, Routes};
+
+pub(super) fn add(routes: Routes) -> Routes {
+    routes
+        .add(Public, routes!(get_health))
+        .add(Public, routes!(get_alive))
+        .add(Public, routes!(get_openapi))
+        .add(Needs(Read), routes!(get_node))
+        .add(Needs(Read), routes!(list_peers))
+}
+
+/// Whether the node can do its work
+#[utoipa::path(get, path = "/health", tag = "Node", responses(
+    (status = 200, description = "Healthy or Degraded.", body = Health),
+    (status = 503, description = "Unhealthy.", body = Health),
+))]
+async fn get_health(State(api): State<Api>) -> (StatusCode, Json<Health>) {
+    let health = api.node.health();
+    let is_unhealthy = health.status == HealthStatus::Unhealthy;
+    (if is_unhealthy { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK }, Json(health))
+}
+
+/// Whether the process answers
+#[utoipa::path(get, path = "/alive", tag = "Node", responses(
+    (status = 200, description = "It does. The status is always Healthy.", body = Health),
+))]
+async fn get_alive() -> Json<Health> {
+    Json(Health { status: HealthStatus::Healthy, reasons: Vec::new() })
+}
+
+/// This document
+#[utoipa::path(get, path = "/openapi/v1.json", tag = "Node", responses(
+    (status = 200, description = "OpenAPI 3.1.", body = Object, content_type = "application/json"),
+))]
+async fn get_openapi(State(api): State<Api>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], api.openapi)
+}
+
+/// The node's id, release and addresses
+#[utoipa::path(get, path = "/api/node", tag = "Node", responses(
+    (status = 200, description = "The node.", body = NodeInfo),
+))]
+async fn get_node(State(api): State<Api>) -> Json<NodeInfo> {
+    Json(api.node.info())
+}
+
+/// The peers that the node knows
+#[utoipa::path(get, path = "/api/peers", tag = "Node", params(Paging), responses(
+    (status = 200, description = "A page of peers.", body = Page<Peer>),
+))]
+async fn list_peers(State(api): State<Api>, paging: Paging) -> Reply<Page<Peer>> {
+    paging.request().cut(api.node.peers().into_iter().map(Ok::<_, Problem>)).map(Json)
+}
