@@ -213,7 +213,10 @@ impl SealedDocket {
     /// Reads any docket but the genesis.
     pub fn decode(bytes: Bytes, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
         let sealed: wire::SealedDocket = wire::decode("a sealed docket", bytes, 0)?;
-        Ok(Self { docket: Docket::decode(sealed.docket, check)?, certificate: Certificate::decode(sealed.certificate)? })
+        Ok(Self {
+            docket: Docket::decode(sealed.docket, check)?,
+            certificate: Certificate::decode(sealed.certificate)?,
+        })
     }
 
     /// The docket and its certificate as protobuf.

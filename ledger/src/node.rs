@@ -190,7 +190,11 @@ impl NodeCard {
             signature: Signature::from_field(&card.signature)?,
         };
         let message = card_message(&card.node, &card.vote_key, &card.encryption_key);
-        if card.node.has_signed(&message, &card.signature) { Ok(card) } else { Err(DecodeError::Field("card signature")) }
+        if card.node.has_signed(&message, &card.signature) {
+            Ok(card)
+        } else {
+            Err(DecodeError::Field("card signature"))
+        }
     }
 
     pub(crate) fn to_wire(&self) -> wire::NodeCard {

@@ -95,7 +95,7 @@ impl Outcome {
             Self::Advanced { previous, position, views } => WireKind::Advanced(wire::Advanced {
                 previous: previous.as_ref().map(TransactionId::to_field).unwrap_or_default(),
                 position: Some(position.into()),
-                views: views.iter().map(ViewCommitment::to_wire).collect(),
+                views: views.iter().copied().map(ViewCommitment::to_wire).collect(),
             }),
         };
         wire::encode(&wire::Outcome { kind: Some(kind) })
@@ -107,7 +107,7 @@ impl ViewCommitment {
         Ok(Self { wallet: Address::from_field("wallet", &view.wallet)?, root: Digest::from_field("root", &view.root)? })
     }
 
-    fn to_wire(&self) -> wire::ViewCommitment {
+    fn to_wire(self) -> wire::ViewCommitment {
         wire::ViewCommitment { wallet: self.wallet.to_field(), root: self.root.to_field() }
     }
 }
@@ -137,7 +137,11 @@ impl From<&Position> for wire::Position {
             Some(End::NoActionForParticipant) => wire::End::NoActionForParticipant,
             Some(End::Rejected) => wire::End::Rejected,
         };
-        Self { open: position.open.iter().map(Into::into).collect(), waiting: position.waiting.clone(), end: end.into() }
+        Self {
+            open: position.open.iter().map(Into::into).collect(),
+            waiting: position.waiting.clone(),
+            end: end.into(),
+        }
     }
 }
 

@@ -7,7 +7,10 @@ use rand::{CryptoRng, RngExt};
 use zeroize::Zeroizing;
 
 use crate::domain::Domain;
-use crate::{CipherError, DataKey, DecodeError, Digest, EncryptionKey, NodeCard, NodeId, NodeKeys, SymmetricKey, wire};
+use crate::{
+    CipherError, DataKey, DecodeError, Digest, EncryptionKey, NodeCard, NodeId, NodeKeys, RegisterId, SymmetricKey,
+    wire,
+};
 
 /// The most validators that a register can have.
 pub const MAX_VALIDATORS: usize = 100;
@@ -124,7 +127,7 @@ impl Roster {
     }
 
     /// Unwraps the register's secrets, and checks that they are the ones that every other member has.
-    pub fn unwrap_keys(&self, keys: &NodeKeys) -> Result<RegisterKeys, RosterError> {
+    pub fn unwrap_keys(&self, register: &RegisterId, keys: &NodeKeys) -> Result<RegisterKeys, RosterError> {
         let card = keys.card();
         let member = self.members.iter().find(|member| member.card == card).ok_or(RosterError::NotMember)?;
         let unwrap = |domain, wrapped: &[u8]| -> Result<Zeroizing<[u8; 32]>, RosterError> {
@@ -138,7 +141,8 @@ impl Roster {
         {
             return Err(RosterError::WrongKeys);
         }
-        let topic = Domain::GossipTopic.hash(&[gossip_key.as_slice()]);
+        // With the id in it, a founder who reuses a key cannot take over another register's topic.
+        let topic = Domain::GossipTopic.hash(&[gossip_key.as_slice(), register.as_bytes()]);
         Ok(RegisterKeys { data, gossip: SymmetricKey::from_bytes(&gossip_key), topic })
     }
 

@@ -1,1 +1,9 @@
-//! Tests.
+//! The ledger's formats, and what each check refuses.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
+
+mod chain;
+mod commitments;
+mod ids;
+mod register;
+mod transactions;
