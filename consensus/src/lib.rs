@@ -1,1 +1,33 @@
 //! The validator: pool, docket building and checking, and the Malachite host.
+//!
+//! A [`Validator`] is one node's part in one register. It does no I/O. Its host calls [`Validator::step`] with the
+//! time, a way to read the sealed state ([`Records`]) and some [`Event`]s, and gets [`Effects`] back. The host then
+//!
+//! 1. writes [`Effects::writes`] atomically, and syncs them if [`Effects::needs_sync`];
+//! 2. only then sends, fetches and answers as the other fields say;
+//! 3. calls `step` again on the next event, or at [`Effects::wake_at_ms`].
+//!
+//! The node and the simulator in this crate's tests are two such hosts. Frames from peers become events only by
+//! passing a [`Gate`].
+
+mod blueprints;
+mod catch_up;
+mod effects;
+mod engine;
+mod execution;
+mod gate;
+mod message;
+mod objection;
+mod parked;
+mod pool;
+mod records;
+mod validator;
+
+pub use blueprints::Blueprints;
+pub use effects::{Commit, Effects, Event, Fetch, Halt, Now, Ticket, Writes};
+pub use execution::check_bindings;
+pub use gate::{Frame, Gate, GateError};
+pub use message::Message;
+pub use objection::{Objection, Report};
+pub use records::{Changes, Disclosure, Instance, Publication, ReadError, Records, Version};
+pub use validator::{Recovered, Validator};

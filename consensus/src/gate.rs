@@ -1,0 +1,85 @@
+//! Where gossip enters and leaves a register: encryption under the members' key, and every check that needs no state.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use docketd_ledger::{CipherError, DecodeError, NodeId, RegisterId, Roster, SignatureCheck, SymmetricKey};
+use rand::CryptoRng;
+
+use crate::Message;
+use crate::engine::{Register, Signatures, Validators};
+use crate::message::Body;
+
+/// The wire version, under the frame's authentication tag.
+const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
+/// A proposal up to this size travels with the votes.
+const MAX_URGENT_BYTES: usize = 48 * 1024;
+
+/// Turns frames into messages and back. It holds no lock, so frames can be checked on any thread.
+pub struct Gate {
+    register: Register,
+    roster: Arc<Roster>,
+    validators: Validators,
+    key: SymmetricKey,
+    topic: [u8; 32],
+}
+
+/// An encrypted message. Each has a fresh nonce, so the network never takes a rebroadcast for a duplicate.
+#[derive(Clone, Debug)]
+pub struct Frame {
+    /// What to send.
+    pub bytes: Bytes,
+    /// Whether it is small and holds up consensus, and so must not queue behind bulk data.
+    pub is_urgent: bool,
+}
+
+/// Why a frame is dropped, and not passed on.
+#[derive(Debug, thiserror::Error)]
+pub enum GateError {
+    /// The peer is not a member. It may be passing on a frame that it cannot read.
+    #[error("the peer is not a member of the register")]
+    Stranger,
+    /// The frame was not made with the members' key.
+    #[error(transparent)]
+    Cipher(#[from] CipherError),
+    /// The message is malformed, or holds a forged transaction.
+    #[error(transparent)]
+    Decode(#[from] DecodeError),
+    /// A vote, proposal or certificate is not signed by the validators that it needs.
+    #[error("it is not signed by the validators that it names")]
+    Signature,
+}
+
+impl Gate {
+    pub(crate) fn new(register: RegisterId, roster: Arc<Roster>, key: SymmetricKey, topic: [u8; 32]) -> Self {
+        Self { register: Register(register), validators: Validators::of(&roster), roster, key, topic }
+    }
+
+    /// The gossip topic, which only members can work out.
+    pub fn topic(&self) -> [u8; 32] {
+        self.topic
+    }
+
+    /// Encrypts a message.
+    pub fn seal(&self, message: &Message, rng: &mut impl CryptoRng) -> Result<Frame, CipherError> {
+        let bytes: Bytes = self.key.encrypt(FRAME_CONTEXT, &message.encode(), rng)?.into();
+        Ok(Frame { is_urgent: !message.is_bulk() && bytes.len() <= MAX_URGENT_BYTES, bytes })
+    }
+
+    /// Decrypts a frame that came from `peer`, and checks every signature in it.
+    pub fn open(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
+        if !self.roster.is_member(peer) {
+            return Err(GateError::Stranger);
+        }
+        let message = Message::decode(self.key.decrypt(FRAME_CONTEXT, frame)?.into(), &self.validators, check)?;
+        let signatures = Signatures { register: self.register, validators: &self.validators };
+        let is_signed = match &message.body {
+            Body::Proposal(proposal, _) => signatures.proposal(&proposal.message, &proposal.signature),
+            Body::Vote(vote) => signatures.vote(&vote.message, &vote.signature),
+            Body::Polka(polka) => signatures.polka(polka).is_ok(),
+            Body::RoundCertificate(certificate) => signatures.round(certificate).is_ok(),
+            Body::Transactions(_) | Body::Waiting { .. } => true,
+        };
+        if is_signed { Ok(message) } else { Err(GateError::Signature) }
+    }
+}

@@ -1,0 +1,110 @@
+//! What the members of a register gossip.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use docketd_ledger::wire::gossip::Kind as WireKind;
+use docketd_ledger::{DecodeError, Docket, SignatureCheck, Transaction, wire};
+use malachite_types::{PolkaCertificate, RoundCertificate, SignedProposal, SignedVote};
+
+use crate::engine::{Register, Validators, codec};
+
+/// The most transactions in one message.
+pub(crate) const MAX_BATCH_TRANSACTIONS: usize = 1024;
+
+/// A message that this node made, or that passed a [`Gate`](crate::Gate).
+#[derive(Clone, Debug)]
+pub struct Message {
+    /// The number of the sender's latest docket. Proposals and votes are for the one after it.
+    pub(crate) height: u64,
+    pub(crate) body: Body,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Body {
+    Transactions(Vec<Transaction>),
+    Proposal(SignedProposal<Register>, Arc<Docket>),
+    Vote(SignedVote<Register>),
+    Polka(PolkaCertificate<Register>),
+    RoundCertificate(RoundCertificate<Register>),
+    Waiting { is_answer: bool },
+}
+
+impl Message {
+    /// Whether it only carries transactions, which can wait behind votes.
+    pub fn is_bulk(&self) -> bool {
+        matches!(self.body, Body::Transactions(_))
+    }
+
+    /// Roughly the memory that it takes.
+    pub fn size_bytes(&self) -> usize {
+        const VOTE_BYTES: usize = 256;
+        VOTE_BYTES
+            + match &self.body {
+                Body::Transactions(transactions) => transactions.iter().map(Transaction::size_bytes).sum(),
+                Body::Proposal(_, docket) => docket.entries().iter().map(|entry| entry.size_bytes()).sum(),
+                Body::Polka(polka) => polka.polka_signatures.len() * VOTE_BYTES,
+                Body::RoundCertificate(certificate) => certificate.round_signatures.len() * VOTE_BYTES,
+                Body::Vote(_) | Body::Waiting { .. } => 0,
+            }
+    }
+
+    pub(crate) fn encode(&self) -> Bytes {
+        let kind = match &self.body {
+            Body::Transactions(transactions) => WireKind::Transactions(Transaction::encode_batch(transactions)),
+            Body::Proposal(proposal, docket) => WireKind::Proposal(wire::Proposal {
+                round: proposal.message.round,
+                valid_round: proposal.valid_round,
+                signature: proposal.signature.to_field(),
+                docket: docket.encode(),
+            }),
+            Body::Vote(vote) => WireKind::Vote(codec::vote_to_wire(vote)),
+            Body::Polka(polka) => WireKind::Polka(codec::encode_polka(polka)),
+            Body::RoundCertificate(certificate) => WireKind::RoundCertificate(codec::encode_round(certificate)),
+            Body::Waiting { is_answer } => WireKind::Waiting(wire::Waiting { is_answer: *is_answer }),
+        };
+        wire::encode(&wire::Gossip { height: self.height, kind: Some(kind) })
+    }
+
+    /// Reads a message and checks its transactions. The signatures of validators are the gate's to check.
+    pub(crate) fn decode(
+        bytes: Bytes,
+        validators: &Validators,
+        check: SignatureCheck<'_>,
+    ) -> Result<Self, DecodeError> {
+        let gossip: wire::Gossip = wire::decode("a gossip message", bytes, 0)?;
+        let body = match gossip.kind.ok_or(DecodeError::Field("kind"))? {
+            WireKind::Transactions(batch) => Body::Transactions(
+                Transaction::decode_batch(batch, MAX_BATCH_TRANSACTIONS, check)?.collect::<Result<_, _>>()?,
+            ),
+            WireKind::Proposal(proposal) => {
+                let docket = Docket::decode(proposal.docket, check)?;
+                let logged = wire::LoggedProposal {
+                    round: proposal.round,
+                    valid_round: proposal.valid_round,
+                    docket: docket.hash().to_field(),
+                    signature: proposal.signature,
+                };
+                Body::Proposal(
+                    codec::proposal_from_wire(&logged, docket.header().number, validators)?,
+                    Arc::new(docket),
+                )
+            }
+            WireKind::Vote(vote) => Body::Vote(codec::vote_from_wire(&vote)?),
+            WireKind::Polka(votes) => Body::Polka(codec::decode_polka(votes)?),
+            WireKind::RoundCertificate(votes) => Body::RoundCertificate(codec::decode_round(votes)?),
+            WireKind::Waiting(waiting) => Body::Waiting { is_answer: waiting.is_answer },
+        };
+        let number = match &body {
+            Body::Proposal(proposal, _) => proposal.number,
+            Body::Vote(vote) => vote.number,
+            Body::Polka(polka) => polka.height,
+            Body::RoundCertificate(certificate) => certificate.height,
+            Body::Transactions(_) | Body::Waiting { .. } => return Ok(Self { height: gossip.height, body }),
+        };
+        if number.0.checked_sub(1) != Some(gossip.height) {
+            return Err(DecodeError::Field("height"));
+        }
+        Ok(Self { height: gossip.height, body })
+    }
+}

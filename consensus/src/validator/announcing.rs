@@ -1,0 +1,75 @@
+//! Telling the other members what this node holds, so that no single lost broadcast stalls a register.
+
+use docketd_ledger::Transaction;
+
+use super::{Step, Validator};
+use crate::message::{Body, MAX_BATCH_TRANSACTIONS};
+
+const BATCH_BYTES: usize = 256 * 1024;
+const FIRST_REPEAT_MS: u64 = 300;
+const LONGEST_REPEAT_MS: u64 = 2_000;
+const ANSWER_INTERVAL_MS: u64 = 250;
+
+#[derive(Default)]
+pub(super) struct Announcer {
+    /// When to repeat the pending work next, and the pause before that.
+    repeat: Option<(u64, u64)>,
+    quiet_until_ms: u64,
+}
+
+impl Announcer {
+    pub(super) fn note_progress(&mut self) {
+        self.repeat = None;
+    }
+}
+
+impl Validator {
+    /// Gossips what clients submitted in this step, ahead of any proposal that holds it.
+    pub(super) fn spread_admitted(&self, step: &mut Step<'_>) {
+        let later = std::mem::take(&mut step.effects.broadcasts);
+        let admitted = step.effects.writes.pending.clone();
+        let mut unsealed = admitted.iter().filter(|admitted| self.pool.source_of(&admitted.id()).is_some()).peekable();
+        while unsealed.peek().is_some() {
+            self.broadcast(step, Body::Transactions(take_batch(&mut unsealed)));
+        }
+        step.effects.broadcasts.extend(later);
+    }
+
+    /// While there is work and the height stands still, repeats the height and the oldest transactions.
+    pub(super) fn announce_if_stuck(&mut self, step: &mut Step<'_>) {
+        if self.pool.is_empty() {
+            self.announcer.repeat = None;
+            return;
+        }
+        let now_ms = step.now.steady_ms;
+        let (mut due_ms, mut pause_ms) = self.announcer.repeat.unwrap_or((now_ms + FIRST_REPEAT_MS, FIRST_REPEAT_MS));
+        if due_ms <= now_ms {
+            self.broadcast(step, Body::Waiting { is_answer: false });
+            self.broadcast(step, Body::Transactions(take_batch(&mut self.pool.iter())));
+            pause_ms = (pause_ms * 2).min(LONGEST_REPEAT_MS);
+            due_ms = now_ms + pause_ms;
+        }
+        self.announcer.repeat = Some((due_ms, pause_ms));
+        step.wake_by(Some(due_ms));
+    }
+
+    /// Tells a member that waits at an earlier height where this node is.
+    pub(super) fn answer_straggler(&mut self, step: &mut Step<'_>) {
+        if self.announcer.quiet_until_ms <= step.now.steady_ms {
+            self.announcer.quiet_until_ms = step.now.steady_ms + ANSWER_INTERVAL_MS;
+            self.broadcast(step, Body::Waiting { is_answer: true });
+        }
+    }
+}
+
+fn take_batch<'a>(transactions: &mut impl Iterator<Item = &'a Transaction>) -> Vec<Transaction> {
+    let (mut batch, mut size_bytes) = (Vec::new(), 0);
+    while batch.len() < MAX_BATCH_TRANSACTIONS
+        && size_bytes < BATCH_BYTES
+        && let Some(transaction) = transactions.next()
+    {
+        size_bytes += transaction.size_bytes();
+        batch.push(transaction.clone());
+    }
+    batch
+}

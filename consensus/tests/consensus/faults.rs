@@ -1,0 +1,94 @@
+//! Random runs under loss, delay, partitions, skewed clocks and crashes.
+//!
+//! `SIMULATOR_SEEDS=0..1000` chooses the seeds, and `SIMULATOR_SEEDS=17..18` replays one.
+
+use std::ops::Range;
+
+use docketd_consensus::Objection;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+
+use crate::process::Process;
+use crate::simulator::{Links, Simulator, started};
+
+fn seeds() -> Range<u64> {
+    let Ok(range) = std::env::var("SIMULATOR_SEEDS") else { return 0..48 };
+    let (first, end) = range.split_once("..").expect("SIMULATOR_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+/// A client does something that looks right from where one node stands. Two clients may well pick the same opening.
+fn use_the_register(simulator: &mut Simulator, process: &mut Process) {
+    let Some(&node) = simulator.running().choose(&mut simulator.rng) else { return };
+    let instances = &simulator.nodes[node].disk.state.instances;
+    let open: Vec<_> = instances
+        .iter()
+        .flat_map(|(id, instance)| instance.position.open.iter().map(|opening| (*id, *opening)))
+        .collect();
+    let transaction = match open.choose(&mut simulator.rng).copied().filter(|_| simulator.rng.random_bool(0.85)) {
+        None => process.start(),
+        Some((instance, opening)) if opening.action == 2 && simulator.rng.random_bool(0.3) => {
+            process.reject(instance, opening)
+        }
+        Some((instance, opening)) if opening.action == 1 => {
+            process.act(instance, opening, &format!(r#"{{"quantity": {}}}"#, simulator.rng.random_range(1..30)))
+        }
+        Some((instance, opening)) => process.act(instance, opening, "{}"),
+    };
+    let admission = simulator.submit(node, &transaction);
+    assert!(matches!(admission, Ok(()) | Err(Objection::RivalPending(_) | Objection::Beaten(_))), "{admission:?}");
+}
+
+fn cause_trouble(simulator: &mut Simulator) {
+    let node = simulator.rng.random_range(0..simulator.nodes.len());
+    let is_running = simulator.nodes[node].running.is_some();
+    match simulator.rng.random_range(0..16) {
+        0 => simulator.crash(node),
+        1..=4 => simulator.restart(node),
+        5..=9 if !is_running => simulator.restart(node),
+        10 => _ = simulator.links.cut_off.insert(node),
+        11 | 12 => simulator.links.cut_off.clear(),
+        13 => simulator.nodes[node].clock_offset_ms = simulator.rng.random_range(-40_000..40_000),
+        14 => (0..simulator.nodes.len()).for_each(|node| simulator.restart(node)),
+        _ => {}
+    }
+}
+
+fn run(seed: u64) -> Simulator {
+    let (mut simulator, mut process, _) = started([4, 4, 7, 4, 1, 4, 2, 5][seed as usize % 8], seed);
+    simulator.links = Links {
+        loss: *[0.0, 0.05, 0.15, 0.3].choose(&mut simulator.rng).unwrap(),
+        repeats: 0.05,
+        max_delay_ms: *[5, 50, 300, 1500].choose(&mut simulator.rng).unwrap(),
+        ..Links::default()
+    };
+    for _ in 0..80 {
+        if simulator.rng.random_bool(0.6) {
+            use_the_register(&mut simulator, &mut process);
+        } else {
+            cause_trouble(&mut simulator);
+        }
+        // Short pauses put crashes between the votes of one round.
+        let scale_ms = *[3, simulator.links.max_delay_ms, 1500].choose(&mut simulator.rng).unwrap();
+        let pause_ms = simulator.rng.random_range(0..=scale_ms);
+        simulator.run_for(pause_ms);
+    }
+    simulator.heal_and_check();
+    assert!(simulator.equivocators.is_empty());
+    assert!(simulator.height(0) > 2, "the run sealed nothing");
+    simulator
+}
+
+#[test]
+fn nothing_forks_and_every_acknowledged_transaction_ends() {
+    for seed in seeds() {
+        if std::panic::catch_unwind(|| drop(run(seed))).is_err() {
+            panic!("replay with SIMULATOR_SEEDS={seed}..{}", seed + 1);
+        }
+    }
+}
+
+#[test]
+fn a_seed_replays_to_the_same_frames() {
+    assert!(run(3).sent == run(3).sent);
+}

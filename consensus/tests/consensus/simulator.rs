@@ -1,0 +1,337 @@
+//! Validators on a network that loses, delays, repeats and reorders, with disks that lose unsynced writes.
+//!
+//! Everything follows from one seed. Every run checks, as it goes, that no honest node signs twice and that no two
+//! nodes seal different dockets.
+
+pub(crate) mod disk;
+pub(crate) mod tap;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use docketd_consensus::{Blueprints, Event, Fetch, Gate, Instance, Now, Objection, Recovered, Report, Validator};
+use docketd_ledger::{
+    Chain, DocketHash, Genesis, InstanceId, NodeKeys, SealedDocket, SignatureCheck, Transaction, TransactionId,
+};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use self::disk::Disk;
+use self::tap::Tap;
+
+const START_MS: u64 = 1_800_000_000_000;
+/// As often as nodes compare heights.
+const EXCHANGE_MS: u64 = 10_000;
+const PATIENCE_MS: u64 = 120_000;
+
+pub(crate) struct Simulator {
+    pub now_ms: u64,
+    pub rng: StdRng,
+    pub genesis: Genesis,
+    pub nodes: Vec<Node>,
+    pub links: Links,
+    pub tap: Tap,
+    /// Every frame that an honest node has sent.
+    pub sent: Vec<(usize, Bytes)>,
+    pub equivocators: BTreeSet<usize>,
+    /// Transactions that a node took at its door, and so owes an ending.
+    acknowledged: Vec<(usize, TransactionId)>,
+    agreed: Vec<DocketHash>,
+    queue: BTreeMap<(u64, u64), (usize, Arrival)>,
+    queued: u64,
+    next_exchange_ms: u64,
+}
+
+pub(crate) struct Node {
+    pub keys: Arc<NodeKeys>,
+    pub disk: Disk,
+    pub clock_offset_ms: i64,
+    pub wake_at_ms: Option<u64>,
+    pub running: Option<(Validator, Gate)>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Links {
+    pub loss: f64,
+    pub repeats: f64,
+    pub max_delay_ms: u64,
+    /// These nodes reach only each other.
+    pub cut_off: BTreeSet<usize>,
+}
+
+impl Default for Links {
+    fn default() -> Self {
+        Self { loss: 0.0, repeats: 0.0, max_delay_ms: 5, cut_off: BTreeSet::new() }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) enum Arrival {
+    Frame(usize, Bytes),
+    Height(usize, u64),
+    Fetch(usize, u64),
+    Dockets(usize, Vec<SealedDocket>),
+}
+
+impl Simulator {
+    pub(crate) fn new(validators: usize, seed: u64) -> Self {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let mut new_keys = || Arc::new(NodeKeys::from_seeds(rng.random(), rng.random(), rng.random()));
+        let keys: Vec<_> = (0..validators).map(|_| new_keys()).collect();
+        let cards = keys.iter().map(|keys| keys.card()).collect();
+        let genesis = Genesis::found(&keys[0], "Simulated", cards, START_MS, &mut rng).unwrap();
+        let node = |keys| Node { keys, disk: Disk::default(), clock_offset_ms: 0, wake_at_ms: None, running: None };
+        let mut simulator = Self {
+            now_ms: 0,
+            rng,
+            tap: Tap::new(&genesis, &keys[0]),
+            genesis,
+            nodes: keys.into_iter().map(node).collect(),
+            links: Links::default(),
+            sent: Vec::new(),
+            equivocators: BTreeSet::new(),
+            acknowledged: Vec::new(),
+            agreed: Vec::new(),
+            queue: BTreeMap::new(),
+            queued: 0,
+            next_exchange_ms: EXCHANGE_MS,
+        };
+        (0..validators).for_each(|node| simulator.restart(node));
+        simulator
+    }
+
+    pub(crate) fn crash(&mut self, node: usize) {
+        let node = &mut self.nodes[node];
+        (node.running, node.wake_at_ms) = (None, None);
+        node.disk.lose_unsynced();
+    }
+
+    pub(crate) fn restart(&mut self, index: usize) {
+        self.crash(index);
+        let node = &mut self.nodes[index];
+        let recovered = Recovered {
+            tip: node.disk.dockets.last().map_or(*self.genesis.header(), |sealed| *sealed.docket.header()),
+            pending: node.disk.pending.values().cloned().collect(),
+            log: node.disk.log.clone(),
+        };
+        node.running =
+            Some(Validator::new(node.keys.clone(), &self.genesis, recovered, Blueprints::default()).unwrap());
+        self.step(index, Vec::new());
+        for peer in self.running() {
+            self.send(peer, index, Arrival::Height(peer, self.height(peer)));
+            self.send(index, peer, Arrival::Height(index, self.height(index)));
+        }
+    }
+
+    pub(crate) fn running(&self) -> Vec<usize> {
+        (0..self.nodes.len()).filter(|node| self.nodes[*node].running.is_some()).collect()
+    }
+
+    pub(crate) fn height(&self, node: usize) -> u64 {
+        self.nodes[node].disk.dockets.len() as u64
+    }
+
+    pub(crate) fn instance(&self, node: usize, id: InstanceId) -> Instance {
+        self.nodes[node].disk.state.instances[&id].clone()
+    }
+
+    pub(crate) fn proposer(&self, number: u64, round: u32) -> usize {
+        (number + u64::from(round)) as usize % self.nodes.len()
+    }
+
+    pub(crate) fn wall_ms(&self) -> u64 {
+        START_MS + self.now_ms
+    }
+
+    pub(crate) fn submit(&mut self, node: usize, transaction: &Transaction) -> Result<(), Objection> {
+        let admission = self.step(node, vec![Event::Submit(0, transaction.clone())]).pop().unwrap();
+        if admission.is_ok() {
+            self.acknowledged.push((node, transaction.id()));
+        }
+        admission
+    }
+
+    /// Submits a transaction, and runs until it has ended and every running node has caught up.
+    pub(crate) fn seal(&mut self, node: usize, transaction: &Transaction) -> Report {
+        self.submit(node, transaction).unwrap();
+        self.run_until("the transaction ends", |simulator| {
+            simulator.nodes[node].disk.reports.contains_key(&transaction.id())
+        });
+        self.run_until_quiet();
+        self.nodes[node].disk.reports[&transaction.id()].clone()
+    }
+
+    pub(crate) fn run_for(&mut self, duration_ms: u64) {
+        let end_ms = self.now_ms + duration_ms;
+        while self.advance(end_ms) {}
+    }
+
+    pub(crate) fn run_until(&mut self, what: &str, holds: impl Fn(&Self) -> bool) {
+        let end_ms = self.now_ms + PATIENCE_MS;
+        while !holds(self) {
+            assert!(self.advance(end_ms), "gave up waiting until {what}");
+        }
+    }
+
+    /// Until the running nodes are level, none has a timer set, and nothing is on its way.
+    pub(crate) fn run_until_quiet(&mut self) {
+        self.run_until("the register is idle", |simulator| {
+            let is_idle = |node: &usize| {
+                simulator.nodes[*node].wake_at_ms.is_none() && simulator.height(*node) == simulator.agreed.len() as u64
+            };
+            simulator.queue.is_empty() && simulator.running().iter().all(is_idle)
+        });
+    }
+
+    /// Ends every fault, and checks what must hold once the network has settled.
+    pub(crate) fn heal_and_check(&mut self) {
+        self.links = Links::default();
+        for node in 0..self.nodes.len() {
+            self.nodes[node].clock_offset_ms = 0;
+            if self.nodes[node].running.is_none() {
+                self.restart(node);
+            }
+        }
+        self.run_until_quiet();
+        for (node, id) in &self.acknowledged {
+            let disk = &self.nodes[*node].disk;
+            let is_beaten = matches!(
+                disk.reports.get(id).expect("an acknowledged transaction has ended"),
+                Report::Refused(Objection::Beaten(_))
+            );
+            assert_eq!(disk.sealed.contains(id), !is_beaten, "a transaction is either in a docket or beaten");
+        }
+        for node in &self.nodes {
+            assert!(node.disk.pending.is_empty());
+            assert!(node.disk.state == self.nodes[0].disk.state, "two nodes derived different states");
+            assert!(node.disk.state.instances.values().all(|instance| !instance.is_frozen));
+            let mut chain = Chain::begin(self.genesis.register(), &self.genesis).unwrap();
+            node.disk.dockets.iter().for_each(|sealed| chain.extend(sealed).unwrap());
+        }
+    }
+
+    pub(crate) fn send(&mut self, from: usize, to: usize, arrival: Arrival) {
+        let Links { loss, repeats, max_delay_ms, ref cut_off } = self.links;
+        if from == to || cut_off.contains(&from) != cut_off.contains(&to) || self.rng.random_bool(loss) {
+            return;
+        }
+        for _ in 0..=u8::from(self.rng.random_bool(repeats)) {
+            self.queued += 1;
+            let at_ms = self.now_ms + self.rng.random_range(1..=max_delay_ms);
+            self.queue.insert((at_ms, self.queued), (to, arrival.clone()));
+        }
+    }
+
+    pub(crate) fn gossip(&mut self, from: usize, frame: &Bytes) {
+        (0..self.nodes.len()).for_each(|to| self.send(from, to, Arrival::Frame(from, frame.clone())));
+    }
+
+    /// Lets the next thing happen. Returns false, with the clock at `end_ms`, if nothing does before then.
+    fn advance(&mut self, end_ms: u64) -> bool {
+        let arrival_ms = self.queue.keys().next().map(|(at_ms, _)| *at_ms);
+        let wake = (0..self.nodes.len()).filter_map(|node| Some((self.nodes[node].wake_at_ms?, node))).min();
+        let next_ms = [arrival_ms, wake.map(|(at_ms, _)| at_ms), Some(self.next_exchange_ms)]
+            .into_iter()
+            .flatten()
+            .min()
+            .unwrap();
+        self.now_ms = next_ms.clamp(self.now_ms, end_ms);
+        if next_ms > end_ms {
+            return false;
+        }
+        if arrival_ms == Some(next_ms) {
+            let (to, arrival) = self.queue.pop_first().unwrap().1;
+            self.deliver(to, arrival);
+        } else if let Some((_, node)) = wake.filter(|(at_ms, _)| *at_ms == next_ms) {
+            self.step(node, Vec::new());
+        } else {
+            self.next_exchange_ms += EXCHANGE_MS;
+            for from in self.running() {
+                (0..self.nodes.len()).for_each(|to| self.send(from, to, Arrival::Height(from, self.height(from))));
+            }
+        }
+        true
+    }
+
+    fn deliver(&mut self, to: usize, arrival: Arrival) {
+        let Some((_, gate)) = &self.nodes[to].running else { return };
+        let id = |node: usize| self.nodes[node].keys.id();
+        let event = match arrival {
+            Arrival::Frame(from, frame) => match gate.open(&id(from), &frame, SignatureCheck::Always) {
+                Ok(message) => Event::Gossip(id(from), message),
+                Err(error) => {
+                    return assert!(self.nodes[from].running.is_none(), "an honest frame was dropped: {error}");
+                }
+            },
+            Arrival::Height(from, height) => Event::PeerHeight(id(from), height),
+            Arrival::Dockets(from, dockets) => Event::Fetched(id(from), dockets),
+            Arrival::Fetch(from, first) => {
+                let dockets = self.nodes[to].disk.dockets.iter().skip(first as usize - 1).take(4).cloned().collect();
+                return self.send(to, from, Arrival::Dockets(to, dockets));
+            }
+        };
+        self.step(to, vec![event]);
+    }
+
+    /// Hosts a validator as the crate's documentation says to.
+    pub(crate) fn step(&mut self, index: usize, events: Vec<Event>) -> Vec<Result<(), Objection>> {
+        let (mut events, mut admissions) = (VecDeque::from(events), Vec::new());
+        loop {
+            let now = Now {
+                wall_ms: self.wall_ms().strict_add_signed(self.nodes[index].clock_offset_ms),
+                steady_ms: self.now_ms,
+            };
+            let node = &mut self.nodes[index];
+            let (validator, gate) = node.running.as_mut().unwrap();
+            let effects = validator.step(now, &node.disk, &mut std::iter::from_fn(|| events.pop_front())).unwrap();
+            node.disk.write(&effects);
+            node.wake_at_ms = effects.wake_at_ms;
+            let frames: Vec<_> =
+                effects.broadcasts.iter().map(|message| gate.seal(message, &mut self.rng).unwrap()).collect();
+
+            let validators = self.nodes.len();
+            for frame in frames {
+                self.tap.witness(
+                    index,
+                    |number, round| (number + u64::from(round)) as usize % validators == index,
+                    &frame.bytes,
+                );
+                self.gossip(index, &frame.bytes);
+                self.sent.push((index, frame.bytes));
+            }
+            if let Some(commit) = effects.writes.commit {
+                self.check_agreement(&commit.sealed);
+            }
+            let index_of = |simulator: &Self, id| simulator.nodes.iter().position(|node| node.keys.id() == id).unwrap();
+            if let Some(Fetch { peer, first }) = effects.fetch {
+                self.send(index, index_of(self, peer), Arrival::Fetch(index, first));
+            }
+            for id in effects.equivocators {
+                self.equivocators.insert(index_of(self, id));
+            }
+            admissions.extend(effects.admissions.into_iter().map(|(_, admission)| admission));
+            if events.is_empty() {
+                return admissions;
+            }
+        }
+    }
+
+    fn check_agreement(&mut self, sealed: &SealedDocket) {
+        let place = sealed.docket.header().number as usize - 1;
+        if place == self.agreed.len() {
+            self.agreed.push(sealed.docket.hash());
+        }
+        assert_eq!(self.agreed[place], sealed.docket.hash(), "the chain forked at docket {}", place + 1);
+    }
+}
+
+/// A network in which the process is published and one instance waits for its first action.
+pub(crate) fn started(validators: usize, seed: u64) -> (Simulator, crate::process::Process, InstanceId) {
+    let mut simulator = Simulator::new(validators, seed);
+    let mut process = crate::process::Process::new(&simulator.genesis);
+    simulator.seal(0, &process.publish());
+    let start = process.start();
+    simulator.seal(0, &start);
+    (simulator, process, start.id().into())
+}
