@@ -1,1 +1,18 @@
 //! The node's RocksDB database.
+//!
+//! A [`Store`] holds each register's chain with the state derived from it ([`RegisterStore`]), and the records that
+//! never leave the node ([`Local`]). A write is atomic. Secret values are encrypted under the node's master key.
+//! A failed read is an error, never "absent", and a failed write is reported to the whole node.
+
+mod error;
+mod local;
+mod register;
+mod store;
+mod table;
+mod verify;
+
+pub use error::StoreError;
+pub use local::{Local, LocalBatch};
+pub use register::{RegisterStore, SealedEntry};
+pub use store::Store;
+pub use verify::{Damage, Verified};

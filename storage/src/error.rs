@@ -1,0 +1,61 @@
+//! What can go wrong with the database.
+
+use std::path::PathBuf;
+
+use docketd_consensus::ReadError;
+
+/// A database operation failed.
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    /// RocksDB could not open the folder.
+    #[error("cannot open the database in {path}: {cause}")]
+    Open {
+        /// The database's folder.
+        path: PathBuf,
+        /// RocksDB's account.
+        cause: rocksdb::Error,
+    },
+    /// Another release wrote it.
+    #[error("the database has format version {found}, and this release reads version {supported}; upgrade docketd")]
+    Format {
+        /// The database's version.
+        found: u32,
+        /// This release's version.
+        supported: u32,
+    },
+    /// The master key does not decrypt it.
+    #[error("the master key is not the one that this database was made with")]
+    WrongKey,
+    /// A read failed.
+    #[error("cannot read from the database: {0}")]
+    Read(rocksdb::Error),
+    /// A write failed. The node must stop: it can keep no promise that needs the disk.
+    #[error("cannot write to the database: {0}")]
+    Write(rocksdb::Error),
+    /// A record is not what was written.
+    #[error("the stored {what} is damaged: {cause}")]
+    Damaged {
+        /// The kind of record.
+        what: &'static str,
+        /// What is wrong with it.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+}
+
+impl StoreError {
+    /// For `map_err` on decoding a record.
+    pub fn damaged<E: Into<Box<dyn std::error::Error + Send + Sync>>>(what: &'static str) -> impl Fn(E) -> Self {
+        move |cause| Self::Damaged { what, cause: cause.into() }
+    }
+
+    /// For a record that another record promises.
+    pub fn missing(what: &'static str) -> Self {
+        Self::damaged(what)("it is missing")
+    }
+}
+
+impl From<StoreError> for ReadError {
+    fn from(error: StoreError) -> Self {
+        Self(Box::new(error))
+    }
+}

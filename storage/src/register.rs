@@ -1,0 +1,162 @@
+//! Reading one register's chain and state.
+
+mod writing;
+
+use bytes::Bytes;
+use docketd_consensus::{Instance, ReadError, Records, Recovered, Report, Version};
+use docketd_ledger::{
+    Address, BlueprintId, DecodeError, Digest, DocketHeader, Genesis, Header, InstanceId, Outcome, RegisterId,
+    SealedDocket, SignatureCheck, Transaction, TransactionId, wire,
+};
+use rocksdb::IteratorMode;
+
+use crate::table::{self, Key, Table};
+use crate::{Store, StoreError};
+
+/// One register's part of the database.
+#[derive(Clone)]
+pub struct RegisterStore {
+    pub(crate) store: Store,
+    pub(crate) id: RegisterId,
+}
+
+/// What the index holds of a sealed transaction.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SealedEntry {
+    /// The number of its docket.
+    pub docket: u64,
+    /// What it asked for.
+    pub header: Header,
+    /// What came of it.
+    pub outcome: Outcome,
+}
+
+impl RegisterStore {
+    pub(crate) fn new(store: Store, id: RegisterId) -> Self {
+        Self { store, id }
+    }
+
+    /// The organisation that the register belongs to on this node, as it was given to [`Self::join`].
+    pub fn owner(&self) -> Result<[u8; 16], StoreError> {
+        self.required(table::OWNERS, &[], |bytes| wire::fixed("owner", &bytes))
+    }
+
+    /// The first docket.
+    pub fn genesis(&self) -> Result<Genesis, StoreError> {
+        self.required(table::DOCKETS, &[&0u64.to_be_bytes()], Genesis::decode)
+    }
+
+    /// The header of the latest docket.
+    pub fn tip(&self) -> Result<DocketHeader, StoreError> {
+        self.required(table::TIPS, &[], DocketHeader::decode)
+    }
+
+    /// All that a validator needs to take up the register again.
+    pub fn recover(&self) -> Result<Recovered, StoreError> {
+        let pending = self.values(table::PENDING, &[])?.map(|bytes| {
+            Transaction::decode(bytes?, SignatureCheck::Stored).map_err(StoreError::damaged(table::PENDING.name))
+        });
+        let log = self.values(table::LOG, &[])?;
+        Ok(Recovered {
+            tip: self.tip()?,
+            pending: pending.collect::<Result<_, _>>()?,
+            log: log.collect::<Result<_, _>>()?,
+        })
+    }
+
+    /// A docket after the genesis.
+    pub fn docket(&self, number: u64) -> Result<Option<SealedDocket>, StoreError> {
+        let key = self.key(table::DOCKETS, &[&number.to_be_bytes()]);
+        self.store.decoded(&key, |bytes| SealedDocket::decode(bytes, SignatureCheck::Stored))
+    }
+
+    /// A docket and its certificate as they are stored and sent.
+    pub fn encoded_docket(&self, number: u64) -> Result<Option<Bytes>, StoreError> {
+        Ok(self.store.get(&self.key(table::DOCKETS, &[&number.to_be_bytes()]))?.map(Into::into))
+    }
+
+    /// A sealed transaction.
+    pub fn entry(&self, transaction: &TransactionId) -> Result<Option<SealedEntry>, StoreError> {
+        self.store.decoded(&self.key(table::ENTRIES, &[transaction.as_bytes()]), |bytes| {
+            let record: wire::EntryRecord = wire::decode("an entry", bytes, 0)?;
+            let (header, outcome) = (Header::decode(record.header)?, Outcome::decode(record.outcome)?);
+            Ok::<_, DecodeError>(SealedEntry { docket: record.docket, header, outcome })
+        })
+    }
+
+    /// A transaction that was submitted at this node and has not ended.
+    pub fn pending(&self, transaction: &TransactionId) -> Result<Option<Transaction>, StoreError> {
+        let key = self.key(table::PENDING, &[transaction.as_bytes()]);
+        self.store.decoded(&key, |bytes| Transaction::decode(bytes, SignatureCheck::Stored))
+    }
+
+    /// How a transaction that was submitted at this node ended, and its signer, who alone may be told.
+    pub fn report(&self, transaction: &TransactionId) -> Result<Option<(Address, Report)>, StoreError> {
+        self.store.decoded(&self.key(table::REPORTS, &[transaction.as_bytes()]), |bytes| {
+            let (signer, report) = bytes.split_first_chunk().ok_or("it is too short")?;
+            Ok::<_, Box<dyn std::error::Error + Send + Sync>>((
+                Address::from_bytes(*signer),
+                serde_json::from_slice(report)?,
+            ))
+        })
+    }
+
+    /// What each step of an instance disclosed to a wallet, oldest first.
+    pub fn views<'a>(
+        &'a self,
+        instance: &InstanceId,
+        wallet: &Address,
+    ) -> Result<impl Iterator<Item = Result<Bytes, StoreError>> + use<'a>, StoreError> {
+        self.values(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes()])
+    }
+
+    pub(crate) fn key(&self, table: Table, parts: &[&[u8]]) -> Key {
+        table.key(&[&[self.id.as_bytes().as_slice()], parts].concat())
+    }
+
+    fn values<'a>(
+        &'a self,
+        table: Table,
+        start: &[&[u8]],
+    ) -> Result<impl Iterator<Item = Result<Bytes, StoreError>> + use<'a>, StoreError> {
+        Ok(self.store.scan(&self.key(table, start), IteratorMode::Start)?.map(|row| Ok(row?.1.into())))
+    }
+
+    fn required<T, E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+        &self,
+        table: Table,
+        parts: &[&[u8]],
+        decode: impl FnOnce(Bytes) -> Result<T, E>,
+    ) -> Result<T, StoreError> {
+        self.store.decoded(&self.key(table, parts), decode)?.ok_or_else(|| StoreError::missing(table.name))
+    }
+}
+
+impl Records for RegisterStore {
+    fn is_sealed(&self, transaction: &TransactionId) -> Result<bool, ReadError> {
+        Ok(self.store.get(&self.key(table::ENTRIES, &[transaction.as_bytes()]))?.is_some())
+    }
+
+    fn instance(&self, instance: &InstanceId) -> Result<Option<Instance>, ReadError> {
+        Ok(self.store.decoded(&self.key(table::INSTANCES, &[instance.as_bytes()]), Instance::decode)?)
+    }
+
+    fn state(&self, instance: &InstanceId) -> Result<Option<Vec<u8>>, ReadError> {
+        Ok(self.store.get(&self.key(table::STATES, &[instance.as_bytes()]))?)
+    }
+
+    fn version(&self, blueprint: &BlueprintId, number: u32) -> Result<Option<Version>, ReadError> {
+        let key = self.key(table::VERSIONS, &[blueprint.as_bytes(), &number.to_be_bytes()]);
+        Ok(self.store.decoded(&key, Version::decode)?)
+    }
+
+    fn latest_version(&self, blueprint: &BlueprintId) -> Result<u32, ReadError> {
+        let mut versions = self.store.scan(&self.key(table::VERSIONS, &[blueprint.as_bytes()]), IteratorMode::End)?;
+        let Some((number, _)) = versions.next().transpose()? else { return Ok(0) };
+        Ok(u32::from_be_bytes(wire::fixed("number", &number).map_err(StoreError::damaged(table::VERSIONS.name))?))
+    }
+
+    fn blueprint_json(&self, hash: &Digest) -> Result<Option<Bytes>, ReadError> {
+        Ok(self.store.get(&self.key(table::BLUEPRINTS, &[hash.as_bytes()]))?.map(Into::into))
+    }
+}

@@ -1,0 +1,235 @@
+//! Opening the database, and the reads and writes that everything else is made of.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
+use rocksdb::{
+    BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType, DBRecoveryMode,
+    IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
+};
+
+use crate::table::{self, Family, Key};
+use crate::{Local, RegisterStore, StoreError};
+
+/// The version of the storage format that this release writes and reads.
+const FORMAT_VERSION: u32 = 1;
+const MIB: usize = 1024 * 1024;
+
+/// One node's database. Clones share it.
+#[derive(Clone)]
+pub struct Store(Arc<Shared>);
+
+type FailureHook = Box<dyn Fn(&StoreError) + Send + Sync>;
+
+struct Shared {
+    db: DB,
+    master_key: SymmetricKey,
+    on_write_failure: OnceLock<FailureHook>,
+}
+
+/// Writes that happen together or not at all.
+pub(crate) struct Batch<'a> {
+    store: &'a Store,
+    writes: WriteBatch,
+}
+
+/// A key, less the start that was asked for, and its value.
+pub(crate) type Row = (Vec<u8>, Vec<u8>);
+
+impl Store {
+    /// Makes a database in a folder that has none.
+    pub fn create(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
+        let mut options = database_options();
+        options.create_if_missing(true);
+        options.create_missing_column_families(true);
+        options.set_error_if_exists(true);
+        let store = Self::wrap(path, DB::open_cf_descriptors(&options, path, families()), master_key)?;
+        let mut batch = store.batch();
+        batch.put(&table::FORMAT.key(&[]), &FORMAT_VERSION.to_be_bytes())?;
+        batch.put(&table::KEY_CHECK.key(&[]), &[])?;
+        batch.write(true)?;
+        Ok(store)
+    }
+
+    /// Opens a database that [`Self::create`] made.
+    pub fn open(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
+        // A newer format may have column families that this release does not know. Opening read-only needs only
+        // some of them, so that such a database is refused for its version, and is left untouched.
+        drop(Self::open_read_only(path, master_key.clone())?);
+        Self::wrap(path, DB::open_cf_descriptors(&database_options(), path, families()), master_key)
+    }
+
+    /// Opens a database without changing any of its files.
+    pub fn open_read_only(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
+        let db = DB::open_cf_descriptors_read_only(&database_options(), path, families(), false);
+        let store = Self::wrap(path, db, master_key)?;
+        let format = store.get(&table::FORMAT.key(&[]))?.and_then(|bytes| bytes.try_into().ok());
+        let found = u32::from_be_bytes(format.ok_or_else(|| StoreError::missing(table::FORMAT.name))?);
+        if found != FORMAT_VERSION {
+            return Err(StoreError::Format { found, supported: FORMAT_VERSION });
+        }
+        match store.get(&table::KEY_CHECK.key(&[])) {
+            Ok(Some(_)) => Ok(store),
+            Ok(None) | Err(StoreError::Damaged { .. }) => Err(StoreError::WrongKey),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn wrap(path: &Path, db: Result<DB, rocksdb::Error>, master_key: SymmetricKey) -> Result<Self, StoreError> {
+        let db = db.map_err(|cause| StoreError::Open { path: path.to_owned(), cause })?;
+        Ok(Self(Arc::new(Shared { db, master_key, on_write_failure: OnceLock::new() })))
+    }
+
+    /// Sets what is called when any write fails, whoever made it. Only the first hook counts.
+    pub fn on_write_failure(&self, hook: impl Fn(&StoreError) + Send + Sync + 'static) {
+        self.0.on_write_failure.get_or_init(|| Box::new(hook));
+    }
+
+    /// Moves everything from the write-ahead log into table files, so that the next start has nothing to replay.
+    pub fn flush(&self) -> Result<(), StoreError> {
+        Family::ALL
+            .into_iter()
+            .try_for_each(|family| self.0.db.flush_cf(self.family(family)?).map_err(StoreError::Write))
+    }
+
+    /// The records that never leave this node.
+    pub fn local(&self) -> Local {
+        Local::new(self.clone())
+    }
+
+    /// One register's part of the database.
+    pub fn register(&self, register: RegisterId) -> RegisterStore {
+        RegisterStore::new(self.clone(), register)
+    }
+
+    /// Every register that this node has joined.
+    pub fn registers(&self) -> Result<Vec<RegisterId>, StoreError> {
+        self.registers_under(&table::OWNERS.key(&[]))
+    }
+
+    /// The registers in which a blueprint is published.
+    pub fn registers_of_blueprint(&self, blueprint: &BlueprintId) -> Result<Vec<RegisterId>, StoreError> {
+        self.registers_under(&table::BLUEPRINT_REGISTERS.key(&[blueprint.as_bytes()]))
+    }
+
+    /// The register that an instance runs in.
+    pub fn register_of_instance(&self, instance: &InstanceId) -> Result<Option<RegisterId>, StoreError> {
+        let key = table::INSTANCE_REGISTERS.key(&[instance.as_bytes()]);
+        self.decoded(&key, |bytes| RegisterId::from_field("register", &bytes))
+    }
+
+    fn registers_under(&self, start: &Key) -> Result<Vec<RegisterId>, StoreError> {
+        let id =
+            |(key, _): Row| RegisterId::from_field("register", &key).map_err(StoreError::damaged(start.table.name));
+        self.scan(start, IteratorMode::Start)?.map(|row| id(row?)).collect()
+    }
+
+    pub(crate) fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
+        let value = self.0.db.get_cf(self.family(key.table.family)?, &key.bytes).map_err(StoreError::Read)?;
+        value.map(|value| self.reveal(key.table, &key.bytes, value)).transpose()
+    }
+
+    pub(crate) fn decoded<T, E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+        &self,
+        key: &Key,
+        decode: impl FnOnce(bytes::Bytes) -> Result<T, E>,
+    ) -> Result<Option<T>, StoreError> {
+        self.get(key)?.map(|value| decode(value.into()).map_err(StoreError::damaged(key.table.name))).transpose()
+    }
+
+    /// The rows whose keys begin with `start`, from a snapshot.
+    pub(crate) fn scan<'a>(
+        &'a self,
+        start: &Key,
+        mode: IteratorMode<'_>,
+    ) -> Result<impl Iterator<Item = Result<Row, StoreError>> + use<'a>, StoreError> {
+        let (table, shared_length) = (start.table, start.bytes.len());
+        let mut options = ReadOptions::default();
+        options.set_iterate_range(PrefixRange(start.bytes.as_slice()));
+        Ok(self.0.db.iterator_cf_opt(self.family(table.family)?, options, mode).map(move |row| {
+            let (key, value) = row.map_err(StoreError::Read)?;
+            let value = self.reveal(table, &key, value.into_vec())?;
+            Ok((key.get(shared_length..).unwrap_or_default().to_vec(), value))
+        }))
+    }
+
+    pub(crate) fn batch(&self) -> Batch<'_> {
+        Batch { store: self, writes: WriteBatch::default() }
+    }
+
+    fn reveal(&self, table: table::Table, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>, StoreError> {
+        if table.is_secret {
+            self.0.master_key.decrypt(key, &value).map_err(StoreError::damaged(table.name))
+        } else {
+            Ok(value)
+        }
+    }
+
+    fn family(&self, family: Family) -> Result<&ColumnFamily, StoreError> {
+        self.0.db.cf_handle(family.name()).ok_or_else(|| StoreError::missing("column family"))
+    }
+}
+
+impl Batch<'_> {
+    /// A secret value is bound to its key, so that it cannot be moved to another.
+    pub(crate) fn put(&mut self, key: &Key, value: &[u8]) -> Result<(), StoreError> {
+        let family = self.store.family(key.table.family)?;
+        if key.table.is_secret {
+            let sealed = self.store.0.master_key.encrypt(&key.bytes, value, &mut rand::rng());
+            self.writes.put_cf(family, &key.bytes, sealed.map_err(StoreError::damaged(key.table.name))?);
+        } else {
+            self.writes.put_cf(family, &key.bytes, value);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn delete(&mut self, key: &Key) -> Result<(), StoreError> {
+        self.writes.delete_cf(self.store.family(key.table.family)?, &key.bytes);
+        Ok(())
+    }
+
+    /// A synced write is visible to readers only once it is on disk. RocksDB lets concurrent ones share a sync.
+    pub(crate) fn write(self, sync: bool) -> Result<(), StoreError> {
+        if self.writes.is_empty() {
+            return Ok(());
+        }
+        let mut options = WriteOptions::default();
+        options.set_sync(sync);
+        let Shared { db, on_write_failure, .. } = self.store.0.as_ref();
+        db.write_opt(self.writes, &options).map_err(StoreError::Write).inspect_err(|error| {
+            if let Some(hook) = on_write_failure.get() {
+                hook(error);
+            }
+        })
+    }
+}
+
+fn database_options() -> Options {
+    let mut options = Options::default();
+    // A torn last record was never acknowledged. Damage before it must be an error: RocksDB's default would
+    // silently drop everything after it.
+    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
+    options.set_max_total_wal_size(64 * MIB as u64);
+    options.set_max_open_files(256);
+    options.set_keep_log_file_num(4);
+    options.set_max_log_file_size(8 * MIB);
+    options
+}
+
+fn families() -> Vec<ColumnFamilyDescriptor> {
+    let cache = Cache::new_lru_cache(32 * MIB);
+    let describe = |family: Family| {
+        let mut blocks = BlockBasedOptions::default();
+        blocks.set_block_cache(&cache);
+        if family == Family::State {
+            blocks.set_bloom_filter(10.0, false);
+        }
+        let mut options = Options::default();
+        options.set_block_based_table_factory(&blocks);
+        options.set_compression_type(DBCompressionType::Lz4);
+        options.set_write_buffer_size(16 * MIB);
+        ColumnFamilyDescriptor::new(family.name(), options)
+    };
+    Family::ALL.map(describe).into()
+}

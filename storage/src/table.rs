@@ -1,0 +1,94 @@
+//! The layout of the database. A table is a one-byte key prefix in one of a few column families.
+//!
+//! Numbers in keys are big-endian, so that they sort. The bytes here are part of the storage format.
+
+/// Groups tables that are written and compacted alike.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Family {
+    /// Large values that are written once.
+    Chain,
+    /// Small values that are looked up by key.
+    State,
+    /// Values that are deleted soon after they are written.
+    Transient,
+}
+
+impl Family {
+    pub(crate) const ALL: [Self; 3] = [Self::Chain, Self::State, Self::Transient];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Chain => "chain",
+            Self::State => "state",
+            Self::Transient => "transient",
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Table {
+    pub(crate) name: &'static str,
+    pub(crate) family: Family,
+    prefix: u8,
+    /// Whether values are encrypted under the master key. Keys never are.
+    pub(crate) is_secret: bool,
+}
+
+/// The format version.
+pub(crate) const FORMAT: Table = Table::plain("format version", Family::State, b'F');
+/// An empty value that only the right master key decrypts.
+pub(crate) const KEY_CHECK: Table = Table::secret("key check", b'K');
+/// Table name, 0, key → the node's own records.
+pub(crate) const LOCAL: Table = Table::secret("local record", b'N');
+
+/// Register, number → `SealedDocket`. Number 0 is the genesis.
+pub(crate) const DOCKETS: Table = Table::plain("docket", Family::Chain, b'D');
+/// Register, hash → a published version's JSON.
+pub(crate) const BLUEPRINTS: Table = Table::plain("blueprint", Family::Chain, b'B');
+/// Register → the latest `DocketHeader`.
+pub(crate) const TIPS: Table = Table::plain("latest docket's header", Family::State, b'T');
+/// Register → the organisation that it belongs to on this node.
+pub(crate) const OWNERS: Table = Table::plain("register's owner", Family::State, b'O');
+/// Register, transaction → `EntryRecord`.
+pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::State, b'E');
+/// Register, blueprint, number → `VersionRecord`.
+pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::State, b'V');
+/// Blueprint, register → nothing.
+pub(crate) const BLUEPRINT_REGISTERS: Table = Table::plain("blueprint index", Family::State, b'v');
+/// Register, instance → `InstanceRecord`.
+pub(crate) const INSTANCES: Table = Table::plain("instance", Family::State, b'I');
+/// Instance → register.
+pub(crate) const INSTANCE_REGISTERS: Table = Table::plain("instance index", Family::State, b'i');
+/// Register, instance → its data.
+pub(crate) const STATES: Table = Table::secret("instance data", b'S');
+/// Register, instance, wallet, step → a view.
+pub(crate) const VIEWS: Table = Table::secret("view", b'W');
+/// Register, transaction → its signer, then its report as JSON. Only for transactions submitted at this node.
+pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R');
+
+/// Register, position → `LogRecord`.
+pub(crate) const LOG: Table = Table::plain("consensus log", Family::Transient, b'L');
+/// Register, transaction → `Transaction`.
+pub(crate) const PENDING: Table = Table::plain("pending transaction", Family::Transient, b'P');
+
+impl Table {
+    const fn plain(name: &'static str, family: Family, prefix: u8) -> Self {
+        Self { name, family, prefix, is_secret: false }
+    }
+
+    const fn secret(name: &'static str, prefix: u8) -> Self {
+        Self { name, family: Family::State, prefix, is_secret: true }
+    }
+
+    pub(crate) fn key(self, parts: &[&[u8]]) -> Key {
+        let mut bytes = vec![self.prefix];
+        parts.iter().for_each(|part| bytes.extend_from_slice(part));
+        Key { table: self, bytes }
+    }
+}
+
+/// A whole key, or the start that several share.
+pub(crate) struct Key {
+    pub(crate) table: Table,
+    pub(crate) bytes: Vec<u8>,
+}

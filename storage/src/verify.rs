@@ -1,0 +1,75 @@
+//! Checking a stored chain from its genesis, trusting nothing but the register's id.
+
+use docketd_ledger::{Chain, DocketHash, RegisterId, SealedDocket, SignatureCheck};
+
+use crate::{RegisterStore, SealedEntry};
+
+/// A chain that holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Verified {
+    /// The latest docket's number.
+    pub height: u64,
+    /// The latest docket's hash.
+    pub hash: DocketHash,
+    /// How many transactions the chain holds.
+    pub transactions: u64,
+}
+
+/// The first place at which a stored chain does not hold.
+#[derive(Debug, thiserror::Error)]
+#[error("register {register}, docket {docket}: {cause}")]
+pub struct Damage {
+    /// The register.
+    pub register: RegisterId,
+    /// The docket's number.
+    pub docket: u64,
+    /// What is wrong with it.
+    pub cause: Cause,
+}
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+impl RegisterStore {
+    /// Checks every signature, Merkle root, link and certificate, and that the transaction index agrees with them.
+    ///
+    /// It holds one docket in memory at a time, and can run while the chain grows.
+    pub fn verify(&self) -> Result<Verified, Damage> {
+        let at = |docket| move |cause| Damage { register: self.id, docket, cause };
+        let mut chain = self.begin_chain().map_err(at(0))?;
+        let tip = self.tip().map_err(|error| at(0)(error.into()))?;
+        let mut transactions = 0;
+        for number in 1..=tip.number {
+            transactions += self.extend_chain(&mut chain, number).map_err(at(number))?;
+        }
+        if *chain.tip() != tip {
+            return Err(at(tip.number)("it is not the docket that the database names as its latest".into()));
+        }
+        self.check_ends_at(tip.number).map_err(at(tip.number + 1))?;
+        Ok(Verified { height: tip.number, hash: tip.hash(), transactions })
+    }
+
+    fn begin_chain(&self) -> Result<Chain, Cause> {
+        Ok(Chain::begin(self.id, &self.genesis()?)?)
+    }
+
+    fn extend_chain(&self, chain: &mut Chain, number: u64) -> Result<u64, Cause> {
+        let sealed =
+            SealedDocket::decode(self.encoded_docket(number)?.ok_or("it is missing")?, SignatureCheck::Always)?;
+        chain.extend(&sealed)?;
+        for entry in sealed.docket.entries() {
+            let (id, header) = (entry.transaction().id(), entry.transaction().header().clone());
+            if self.entry(&id)? != Some(SealedEntry { docket: number, header, outcome: entry.outcome().clone() }) {
+                return Err(format!("the index does not match its transaction {id}").into());
+            }
+        }
+        Ok(sealed.docket.entries().len() as u64)
+    }
+
+    /// A docket and the record of the tip are written together, so a later docket means a later tip.
+    fn check_ends_at(&self, height: u64) -> Result<(), Cause> {
+        if self.encoded_docket(height + 1)?.is_some() && self.tip()?.number == height {
+            return Err("it is stored, but the database names an earlier docket as its latest".into());
+        }
+        Ok(())
+    }
+}
