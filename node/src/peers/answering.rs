@@ -1,0 +1,55 @@
+//! Answering the requests of other nodes.
+
+use std::sync::Arc;
+
+use anyhow::Context;
+use bytes::Bytes;
+use docketd_ledger::wire::{self, peer_request::Kind};
+use docketd_ledger::{NodeId, RegisterId};
+use docketd_p2p::Request;
+use tokio::sync::{Semaphore, mpsc};
+
+use super::Peers;
+use crate::registers::Joined;
+
+const CONCURRENT_ANSWERS: usize = 8;
+
+impl Peers {
+    pub(super) async fn answer_requests(self, mut requests: mpsc::Receiver<Request>) {
+        let places = Arc::new(Semaphore::new(CONCURRENT_ANSWERS));
+        while let Ok(place) = places.clone().acquire_owned().await
+            && let Some(Request { from, body, reply }) = requests.recv().await
+        {
+            let peers = self.clone();
+            tokio::task::spawn_blocking(move || {
+                match peers.answer(from, body) {
+                    Ok(answer) => reply.send(answer),
+                    Err(error) => tracing::debug!(peer = %from, "dropped a request: {error:#}"),
+                }
+                drop(place);
+            });
+        }
+    }
+
+    fn answer(&self, peer: NodeId, request: Bytes) -> anyhow::Result<Bytes> {
+        let request: wire::PeerRequest = wire::decode("a request", request, 0)?;
+        Ok(match request.kind.context("it is of an unknown kind")? {
+            Kind::Card(_) => self.registers.shared().keys.card().encode(),
+            Kind::Invitation(genesis) => wire::encode(&wire::InvitationReply { joined: self.consider(peer, genesis)? }),
+            Kind::Heights(heights) => self.answer_heights(peer, heights)?,
+            Kind::Dockets(wanted) => {
+                match self.shared_with(&peer, &RegisterId::from_field("register", &wanted.register)?) {
+                    Some(register) => register.serve_dockets(wanted.first).inspect_err(|error| {
+                        tracing::error!(register = %register.id, "cannot serve dockets: {error}");
+                    })?,
+                    None => wire::encode(&wire::Dockets::default()),
+                }
+            }
+        })
+    }
+
+    /// To a peer that is not a member, a register that this node holds looks like one that it does not.
+    pub(super) fn shared_with(&self, peer: &NodeId, register: &RegisterId) -> Option<Arc<Joined>> {
+        self.registers.get(register).filter(|register| register.roster().is_member(peer))
+    }
+}

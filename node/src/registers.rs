@@ -1,0 +1,127 @@
+//! The registers that this node has joined.
+
+mod driver;
+mod inbox;
+mod joined;
+mod sync;
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::Context;
+use bytes::Bytes;
+use docketd_consensus::Blueprints;
+use docketd_ledger::wire::{self, peer_request};
+use docketd_ledger::{Genesis, NodeId, NodeKeys, RegisterId};
+use docketd_p2p::{Network, RequestError, Seen, Topic};
+use docketd_storage::Store;
+use docketd_tenant::OrganizationId;
+
+pub(crate) use self::joined::{Ending, Joined};
+use crate::faults::Faults;
+
+/// About as many transactions as one register's pool can hold.
+const REMEMBERED_SIGNATURES: usize = 50_000;
+
+/// Clones share them.
+#[derive(Clone)]
+pub(crate) struct Registers {
+    shared: Arc<Shared>,
+    index: Arc<Mutex<Index>>,
+    /// Held while joining, so that two invitations to one register cannot both store it.
+    joining: Arc<Mutex<()>>,
+}
+
+/// What all registers use.
+pub(crate) struct Shared {
+    pub(crate) keys: Arc<NodeKeys>,
+    pub(crate) store: Store,
+    pub(crate) network: Network,
+    pub(crate) blueprints: Blueprints,
+    pub(crate) seen: Seen,
+    faults: Faults,
+    is_stopping: AtomicBool,
+}
+
+impl Shared {
+    /// Sends a request to a connected peer, and returns its reply.
+    pub(crate) async fn ask(&self, peer: NodeId, request: peer_request::Kind) -> Result<Bytes, RequestError> {
+        self.network.request(peer, wire::encode(&wire::PeerRequest { kind: Some(request) })).await
+    }
+}
+
+#[derive(Default)]
+struct Index {
+    by_id: BTreeMap<RegisterId, Arc<Joined>>,
+    by_topic: HashMap<Topic, Arc<Joined>>,
+}
+
+impl Registers {
+    /// Takes up every stored register. Only those with unfinished work start to run.
+    pub(crate) fn open(keys: Arc<NodeKeys>, store: Store, network: Network, faults: Faults) -> anyhow::Result<Self> {
+        let shared = Shared {
+            keys,
+            store,
+            network,
+            blueprints: Blueprints::default(),
+            seen: Seen::new(REMEMBERED_SIGNATURES),
+            faults,
+            is_stopping: AtomicBool::new(false),
+        };
+        let registers = Self { shared: Arc::new(shared), index: Arc::default(), joining: Arc::default() };
+        for id in registers.shared.store.registers()? {
+            registers.take_up(id).with_context(|| format!("cannot open register {id}"))?;
+        }
+        Ok(registers)
+    }
+
+    /// Stores a register, unless the node has it already. The caller has decided that the node should.
+    pub(crate) fn join(&self, genesis: &Genesis, owner: OrganizationId) -> anyhow::Result<Arc<Joined>> {
+        let id = genesis.register();
+        let _joining = lock(&self.joining);
+        if let Some(register) = self.get(&id) {
+            return Ok(register);
+        }
+        // A register that could not be opened again must never be stored.
+        genesis.roster().unwrap_keys(&id, &self.shared.keys)?;
+        self.shared.store.register(id).join(genesis, *owner.as_bytes())?;
+        tracing::info!(register = %id, name = genesis.name(), founder = %genesis.founder(), "joined a register");
+        self.take_up(id)
+    }
+
+    fn take_up(&self, id: RegisterId) -> anyhow::Result<Arc<Joined>> {
+        let register = Joined::open(self.shared.clone(), id)?;
+        let mut index = lock(&self.index);
+        index.by_id.insert(id, register.clone());
+        index.by_topic.insert(register.topic(), register.clone());
+        self.shared.network.subscribe(register.topic());
+        Ok(register)
+    }
+
+    pub(crate) fn shared(&self) -> &Shared {
+        &self.shared
+    }
+
+    pub(crate) fn get(&self, id: &RegisterId) -> Option<Arc<Joined>> {
+        lock(&self.index).by_id.get(id).cloned()
+    }
+
+    pub(crate) fn on_topic(&self, topic: &Topic) -> Option<Arc<Joined>> {
+        lock(&self.index).by_topic.get(topic).cloned()
+    }
+
+    pub(crate) fn all(&self) -> Vec<Arc<Joined>> {
+        lock(&self.index).by_id.values().cloned().collect()
+    }
+
+    /// Lets no register take another step.
+    pub(crate) fn stop(&self) {
+        self.shared.is_stopping.store(true, Ordering::Relaxed);
+    }
+}
+
+/// A panic under one of these locks stops the node, so there is no point in a second one.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

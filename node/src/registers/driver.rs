@@ -1,0 +1,122 @@
+//! Stepping one register's validator, and carrying out its effects in the order that safety needs.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use docketd_consensus::{Effects, Event, Fetch, Halt, Validator};
+use docketd_ledger::TransactionId;
+use docketd_p2p::Lane;
+use tokio::sync::watch;
+use tokio::task::AbortHandle;
+
+use super::inbox::{Admission, Work};
+use super::sync::fetch_dockets;
+use super::{Ending, Joined, lock};
+use crate::clock;
+
+/// The events of one step share one sync. A vote that one of them causes waits for the rest, so they are few.
+const EVENTS_PER_STEP: usize = 256;
+
+pub(super) struct Driver {
+    validator: Validator,
+    /// One for each admitted transaction that has not ended. Dropping it wakes the clients that wait.
+    endings: HashMap<TransactionId, watch::Sender<()>>,
+    alarm: Option<(u64, AbortHandle)>,
+}
+
+impl Driver {
+    pub(super) fn new(validator: Validator) -> Self {
+        Self { validator, endings: HashMap::new(), alarm: None }
+    }
+
+    pub(super) fn step(&mut self, register: &Arc<Joined>) {
+        let mut submissions: Vec<Option<(TransactionId, Admission)>> = Vec::new();
+        let mut events =
+            std::iter::from_fn(|| lock(&register.inbox).pop()).take(EVENTS_PER_STEP).map(|work| match work {
+                Work::FromPeer(_, event) => event,
+                Work::Submit(transaction, admission) => {
+                    submissions.push(Some((transaction.id(), admission)));
+                    Event::Submit(submissions.len() as u64 - 1, transaction)
+                }
+            });
+        let effects = match self.validator.step(clock::now(), &register.store, &mut events) {
+            Ok(effects) => effects,
+            Err(Halt::Read(error)) => return fail(register, &error),
+            Err(halt) => {
+                tracing::error!(register = %register.id, "halting the register: {halt}");
+                register.halted.get_or_init(|| halt.to_string());
+                return;
+            }
+        };
+        // Nothing is sent or acknowledged before it is durable.
+        if let Err(error) = register.store.write(&effects) {
+            return fail(register, &error);
+        }
+        broadcast(register, &effects);
+        for (ticket, result) in effects.admissions {
+            if let Some((id, admission)) = submissions.get_mut(ticket as usize).and_then(Option::take) {
+                // A client that has gone away changes nothing: its transaction is on disk.
+                let _ = admission.send(result.map(|()| Ending(self.endings.entry(id).or_default().subscribe())));
+            }
+        }
+        if let Some(commit) = effects.writes.commit {
+            let (number, entries) = (commit.sealed.docket.header().number, commit.sealed.docket.entries().len());
+            tracing::info!(register = %register.id, docket = number, entries, round = commit.sealed.certificate.round(), "sealed");
+            register.height.send_replace(number);
+            commit.settled.iter().for_each(|(id, ..)| drop(self.endings.remove(id)));
+        }
+        for validator in effects.equivocators {
+            tracing::warn!(register = %register.id, %validator, "a validator signed twice in one round");
+        }
+        if let Some(fetch) = effects.fetch {
+            tokio::spawn(answer_fetch(register.clone(), fetch));
+        }
+        self.set_alarm(register, effects.wake_at_ms);
+    }
+
+    fn set_alarm(&mut self, register: &Arc<Joined>, at_ms: Option<u64>) {
+        let is_due = at_ms.is_some_and(|at_ms| at_ms <= clock::now().steady_ms);
+        if !is_due && self.alarm.as_ref().map(|(set_ms, _)| *set_ms) == at_ms {
+            return;
+        }
+        if let Some((_, alarm)) = self.alarm.take() {
+            alarm.abort();
+        }
+        if is_due {
+            register.wake();
+        } else if let Some(at_ms) = at_ms {
+            let register = register.clone();
+            let alarm = tokio::spawn(async move {
+                tokio::time::sleep_until(clock::instant_of(at_ms).into()).await;
+                register.wake();
+            });
+            self.alarm = Some((at_ms, alarm.abort_handle()));
+        }
+    }
+}
+
+/// The validator's memory is now ahead of the disk, or cannot be trusted. It must not take another step.
+fn fail(register: &Joined, error: &dyn std::error::Error) {
+    register.halted.get_or_init(|| "its database failed".to_owned());
+    register.shared.faults.raise(error);
+}
+
+fn broadcast(register: &Joined, effects: &Effects) {
+    for message in &effects.broadcasts {
+        match register.gate.seal(message, &mut rand::rng()) {
+            Ok(frame) => {
+                let lane = if frame.is_urgent { Lane::Urgent } else { Lane::Bulk };
+                register.shared.network.publish(register.topic(), lane, frame.bytes);
+            }
+            Err(error) => tracing::error!(register = %register.id, "cannot send a message: {error}"),
+        }
+    }
+}
+
+async fn answer_fetch(register: Arc<Joined>, Fetch { peer, first }: Fetch) {
+    let dockets = fetch_dockets(register.shared.clone(), peer, register.id, first).await.unwrap_or_else(|error| {
+        tracing::debug!(register = %register.id, %peer, "cannot fetch dockets: {error:#}");
+        Vec::new()
+    });
+    register.send(Work::FromPeer(peer, Event::Fetched(peer, dockets)));
+}

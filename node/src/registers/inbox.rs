@@ -1,0 +1,105 @@
+//! The events that wait for one register's validator.
+
+use std::collections::{HashMap, VecDeque};
+
+use docketd_consensus::{Event, Objection};
+use docketd_ledger::{NodeId, Transaction};
+use tokio::sync::oneshot;
+
+use super::Ending;
+
+/// What one peer, or all clients together, may have waiting in one lane.
+const SHARE_EVENTS: usize = 4096;
+const SHARE_BYTES: usize = 24 * 1024 * 1024;
+
+pub(super) type Admission = oneshot::Sender<Result<Ending, Objection>>;
+
+#[expect(clippy::large_enum_variant, reason = "votes are the common case, and a box would cost each an allocation")]
+pub(super) enum Work {
+    Submit(Transaction, Admission),
+    FromPeer(NodeId, Event),
+}
+
+/// Votes never wait behind transactions, and a flood costs only its own source.
+#[derive(Default)]
+pub(super) struct Inbox {
+    urgent: Lane,
+    bulk: Lane,
+    /// A thread is stepping the validator.
+    is_attended: bool,
+    /// Something has happened since its last step began.
+    has_news: bool,
+}
+
+#[derive(Default)]
+struct Lane {
+    queue: VecDeque<Work>,
+    shares: HashMap<Option<NodeId>, (usize, usize)>,
+}
+
+impl Work {
+    fn source(&self) -> Option<NodeId> {
+        match self {
+            Self::Submit(..) => None,
+            Self::FromPeer(peer, _) => Some(*peer),
+        }
+    }
+
+    fn size_bytes(&self) -> usize {
+        match self {
+            Self::Submit(transaction, _) | Self::FromPeer(_, Event::Submit(_, transaction)) => transaction.size_bytes(),
+            Self::FromPeer(_, Event::Gossip(_, message)) => message.size_bytes(),
+            Self::FromPeer(_, Event::Fetched(_, dockets)) => {
+                dockets.iter().flat_map(|sealed| sealed.docket.entries()).map(|entry| entry.size_bytes()).sum()
+            }
+            Self::FromPeer(_, Event::PeerHeight(..)) => 0,
+        }
+    }
+
+    fn is_bulk(&self) -> bool {
+        match self {
+            Self::Submit(..) => true,
+            Self::FromPeer(_, event) => matches!(event, Event::Gossip(_, message) if message.is_bulk()),
+        }
+    }
+}
+
+impl Inbox {
+    /// Returns false if its source has too much waiting, and the work was dropped.
+    pub(super) fn push(&mut self, work: Work) -> bool {
+        let lane = if work.is_bulk() { &mut self.bulk } else { &mut self.urgent };
+        let (events, bytes) = lane.shares.entry(work.source()).or_default();
+        if *events >= SHARE_EVENTS || *bytes >= SHARE_BYTES {
+            return false;
+        }
+        *events += 1;
+        *bytes += work.size_bytes();
+        lane.queue.push_back(work);
+        true
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Work> {
+        let lane = if self.urgent.queue.is_empty() { &mut self.bulk } else { &mut self.urgent };
+        let work = lane.queue.pop_front()?;
+        let (events, bytes) = lane.shares.entry(work.source()).or_default();
+        *events -= 1;
+        *bytes -= work.size_bytes();
+        Some(work)
+    }
+
+    /// Asks for a step. Returns true if the caller must start a thread to take it.
+    pub(super) fn ring(&mut self) -> bool {
+        self.has_news = true;
+        !std::mem::replace(&mut self.is_attended, true)
+    }
+
+    /// Whether there is a step to take. If not, the thread that asks must leave.
+    pub(super) fn stay(&mut self) -> bool {
+        self.is_attended =
+            std::mem::take(&mut self.has_news) || !self.urgent.queue.is_empty() || !self.bulk.queue.is_empty();
+        if !self.is_attended {
+            *self = Self::default();
+        }
+        self.is_attended
+    }
+}

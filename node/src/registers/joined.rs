@@ -1,0 +1,153 @@
+//! One register, as the rest of the node sees it.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use docketd_api::NodeError;
+use docketd_consensus::{Event, Gate, GateError, Validator};
+use docketd_ledger::{Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction};
+use docketd_p2p::Topic;
+use docketd_storage::RegisterStore;
+use docketd_tenant::OrganizationId;
+use tokio::sync::{oneshot, watch};
+
+use super::driver::Driver;
+use super::inbox::{Inbox, Work};
+use super::{Shared, lock};
+
+/// While it is idle it is only this memory: no task, thread or timer.
+pub(crate) struct Joined {
+    pub(crate) id: RegisterId,
+    pub(crate) genesis: Genesis,
+    pub(crate) owner: OrganizationId,
+    pub(crate) store: RegisterStore,
+    pub(super) shared: Arc<Shared>,
+    pub(super) gate: Gate,
+    pub(super) inbox: Mutex<Inbox>,
+    pub(super) height: watch::Sender<u64>,
+    /// Why its validator cannot go on.
+    pub(super) halted: OnceLock<String>,
+    driver: Mutex<Driver>,
+}
+
+/// Lets a client wait for its transaction to end.
+pub(crate) struct Ending(pub(super) watch::Receiver<()>);
+
+impl Ending {
+    /// Returns once the transaction's report is stored.
+    pub(crate) async fn reached(mut self) {
+        // Nothing is ever sent. The driver drops the sender.
+        let _ = self.0.changed().await;
+    }
+}
+
+impl Joined {
+    pub(super) fn open(shared: Arc<Shared>, id: RegisterId) -> anyhow::Result<Arc<Self>> {
+        let store = shared.store.register(id);
+        let (genesis, recovered) = (store.genesis()?, store.recover()?);
+        let has_work = !recovered.pending.is_empty() || !recovered.log.is_empty();
+        let height = watch::Sender::new(recovered.tip.number);
+        let (validator, gate) = Validator::new(shared.keys.clone(), &genesis, recovered, shared.blueprints.clone())?;
+        let register = Arc::new(Self {
+            id,
+            genesis,
+            owner: OrganizationId::from_bytes(store.owner()?),
+            store,
+            shared,
+            gate,
+            inbox: Mutex::default(),
+            height,
+            halted: OnceLock::new(),
+            driver: Mutex::new(Driver::new(validator)),
+        });
+        if has_work {
+            register.wake();
+        }
+        Ok(register)
+    }
+
+    pub(crate) fn roster(&self) -> &Roster {
+        self.genesis.roster()
+    }
+
+    pub(crate) fn height(&self) -> u64 {
+        *self.height.borrow()
+    }
+
+    pub(crate) fn is_halted(&self) -> bool {
+        self.halted.get().is_some()
+    }
+
+    pub(super) fn topic(&self) -> Topic {
+        Topic(self.gate.topic())
+    }
+
+    /// Returns once the node has stored the docket with this number.
+    pub(crate) async fn reach(&self, height: u64) {
+        let _ = self.height.subscribe().wait_for(|own| *own >= height).await;
+    }
+
+    /// Hands a client's transaction to the validator now. The result is ready once it is refused, or is on disk.
+    pub(crate) fn submit(
+        self: &Arc<Self>,
+        transaction: Transaction,
+    ) -> impl Future<Output = Result<Ending, NodeError>> + Send + use<> {
+        let (admission, admitted) = oneshot::channel();
+        let is_queued = self.send(Work::Submit(transaction, admission));
+        let register = self.clone();
+        async move {
+            if !is_queued {
+                return Err(NodeError::Busy("too many transactions are waiting for this register's validator"));
+            }
+            let gone = |_| match register.halted.get() {
+                Some(cause) => NodeError::Unavailable(format!("this node has halted the register: {cause}")),
+                None => NodeError::Unavailable("the node is stopping".to_owned()),
+            };
+            Ok(admitted.await.map_err(gone)??)
+        }
+    }
+
+    /// Checks a gossip frame, and hands it to the validator.
+    pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<(), GateError> {
+        let message = self.gate.open(&peer, frame, SignatureCheck::Unless(&self.shared.seen))?;
+        self.send(Work::FromPeer(peer, Event::Gossip(peer, message)));
+        Ok(())
+    }
+
+    /// Takes note of a member's height. One that is not ahead leaves an idle register idle.
+    pub(crate) fn hear_height(self: &Arc<Self>, peer: NodeId, height: u64) {
+        if height > self.height() {
+            self.send(Work::FromPeer(peer, Event::PeerHeight(peer, height)));
+        }
+    }
+
+    pub(super) fn send(self: &Arc<Self>, work: Work) -> bool {
+        let is_queued = lock(&self.inbox).push(work);
+        self.wake();
+        is_queued
+    }
+
+    /// Sees to it that the validator takes a step, on a thread that may block.
+    pub(super) fn wake(self: &Arc<Self>) {
+        if lock(&self.inbox).ring() {
+            let register = self.clone();
+            tokio::task::spawn_blocking(move || register.attend());
+        }
+    }
+
+    fn attend(self: &Arc<Self>) {
+        let steps = std::panic::AssertUnwindSafe(|| {
+            let mut driver = lock(&self.driver);
+            while lock(&self.inbox).stay() {
+                if self.is_halted() || self.shared.is_stopping.load(Ordering::Relaxed) {
+                    while lock(&self.inbox).pop().is_some() {}
+                } else {
+                    driver.step(self);
+                }
+            }
+        });
+        if std::panic::catch_unwind(steps).is_err() {
+            self.shared.faults.raise(format!("the validator of register {} panicked", self.id));
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Starting and reading instances, and each party's view of them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use docketd_api::NodeError;
+use docketd_api::model::{self, EndReason, InstanceState, NewInstance, OpenAction, TransactionStatus, WalletView};
+use docketd_blueprint::{Blueprint, View};
+use docketd_consensus::{Instance, Objection, Records, Version};
+use docketd_ledger::{Address, Binding, BlueprintId, End, InstanceId, Kind, Position, Start, TransactionId, WalletKey};
+use docketd_tenant::Caller;
+
+use super::submitting::Signed;
+use super::{Reply, Service, internal};
+use crate::clock;
+use crate::registers::Joined;
+
+impl Service {
+    pub(super) async fn start_instance(
+        &self,
+        caller: &Caller,
+        new: Arc<NewInstance>,
+        wait: Duration,
+    ) -> Reply<model::Instance> {
+        let admitted = self.freshly(caller, || {
+            let new = new.clone();
+            async {
+                self.blocking(caller, move |service, caller| service.sign_start(caller, &new)).await?.admit().await
+            }
+        });
+        let ended = admitted.await?.end_within(wait).await?;
+        let id = InstanceId::from(ended.transaction.id());
+        match &ended.transaction.header().kind {
+            Kind::Start(start) if ended.applied.is_none() => Ok(describe_start(id, &ended.register, start)),
+            _ => self.blocking(caller, move |service, caller| service.read_instance(caller, id)).await,
+        }
+    }
+
+    fn sign_start(&self, caller: &Caller, new: &NewInstance) -> Reply<Signed> {
+        let register = self.owned(caller, &new.register_id)?;
+        let number = match new.version {
+            Some(number) => number,
+            None => register.store.latest_version(&new.blueprint_id).map_err(internal)?,
+        };
+        let (version, blueprint) = self.version(&register, &new.blueprint_id, number)?;
+        let mut wallets = new.participant_wallets.clone();
+        for participant in blueprint.participants() {
+            if let Some(pinned) = participant.wallet_address.as_deref().and_then(|text| text.parse().ok()) {
+                wallets.entry(participant.id.clone()).or_insert(pinned);
+            }
+        }
+        let bindings: Vec<_> =
+            wallets.into_iter().map(|(participant, wallet)| Binding { participant, wallet }).collect();
+        docketd_consensus::check_bindings(&blueprint, &bindings)?;
+        let mut held =
+            bindings.iter().filter_map(|binding| self.tenant.wallet_key(caller, &binding.wallet).transpose());
+        let key = held.next().ok_or_else(|| NodeError::WalletNotHeld {
+            path: "/participantWallets",
+            message: "you must hold one of the participants' wallets, to sign the start with".to_owned(),
+        })??;
+        let start = Start { blueprint: new.blueprint_id, version: number, version_hash: version.hash, bindings };
+        Signed::new(register, &key, Kind::Start(start), &[])
+    }
+
+    pub(super) fn read_instance(&self, caller: &Caller, id: InstanceId) -> Reply<model::Instance> {
+        let (register, instance) = self.find_instance(caller, &id)?;
+        let current_actions = self.open_actions(&register, &instance, &instance.position)?;
+        let Instance { blueprint, version, bindings, position, .. } = instance;
+        let start = Start { blueprint, version, version_hash: Default::default(), bindings };
+        Ok(model::Instance {
+            status: TransactionStatus::Sealed,
+            state: match position.end {
+                None => InstanceState::Active,
+                Some(End::Rejected) => InstanceState::Rejected,
+                Some(_) => InstanceState::Completed,
+            },
+            current_action_ids: position.open.iter().map(|opening| opening.action).collect(),
+            current_actions,
+            end_reason: position.end.map(|end| match end {
+                End::Completed => EndReason::Completed,
+                End::NoRouteMatched => EndReason::NoRouteMatched,
+                End::NoActionForParticipant => EndReason::NoActionForParticipant,
+                End::Rejected => EndReason::Rejected,
+            }),
+            is_frozen: instance.is_frozen,
+            created_at: Some(clock::timestamp(instance.started_ms)),
+            updated_at: Some(clock::timestamp(instance.updated_ms)),
+            ..describe_start(id, &register, &start)
+        })
+    }
+
+    pub(super) fn read_view(&self, caller: &Caller, instance_id: InstanceId, wallet: Address) -> Reply<WalletView> {
+        let (register, instance) = self.find_instance(caller, &instance_id)?;
+        self.held_key(caller, &wallet, "/wallet")?;
+        if instance.is_frozen {
+            return Err(Objection::Frozen.into());
+        }
+        let mut data = serde_json::Map::new();
+        for view in register.store.views(&instance_id, &wallet).map_err(internal)? {
+            View::from_bytes(&view.map_err(internal)?).map_err(internal)?.merge_into(&mut data);
+        }
+        Ok(WalletView { instance_id, wallet, data })
+    }
+
+    pub(super) fn find_instance(&self, caller: &Caller, id: &InstanceId) -> Reply<(Arc<Joined>, Instance)> {
+        let register = self.registers.shared().store.register_of_instance(id).map_err(internal)?;
+        let register =
+            register.and_then(|register| self.owned(caller, &register).ok()).ok_or(NodeError::NotFound("instance"))?;
+        let instance = register.store.instance(id).map_err(internal)?.ok_or(NodeError::NotFound("instance"))?;
+        Ok((register, instance))
+    }
+
+    /// The key of a wallet that the request names at `path`.
+    pub(super) fn held_key(&self, caller: &Caller, wallet: &Address, path: &'static str) -> Reply<WalletKey> {
+        let not_held =
+            || NodeError::WalletNotHeld { path, message: format!("you do not hold wallet {wallet} on this node") };
+        self.tenant.wallet_key(caller, wallet)?.ok_or_else(not_held)
+    }
+
+    /// Whose turn it is, at a position that the instance has or had.
+    pub(super) fn open_actions(
+        &self,
+        register: &Joined,
+        instance: &Instance,
+        position: &Position,
+    ) -> Reply<Vec<OpenAction>> {
+        let (_, blueprint) = self.version(register, &instance.blueprint, instance.version)?;
+        let actions = position.open.iter().map(|opening| OpenAction {
+            action_id: opening.action,
+            participant_id: blueprint.sender(opening.action).unwrap_or_default().to_owned(),
+            opened_by: opening.opened_by,
+        });
+        Ok(actions.collect())
+    }
+
+    fn version(&self, register: &Joined, blueprint: &BlueprintId, number: u32) -> Reply<(Version, Arc<Blueprint>)> {
+        let version = register.store.version(blueprint, number).map_err(internal)?.ok_or(Objection::UnknownVersion)?;
+        let compiled = self.registers.shared().blueprints.load(&register.store, &version.hash).map_err(internal)?;
+        Ok((version, compiled.ok_or(Objection::Frozen)?))
+    }
+}
+
+/// An instance as far as its start, still pending, tells of it.
+fn describe_start(id: InstanceId, register: &Joined, start: &Start) -> model::Instance {
+    model::Instance {
+        id,
+        register_id: register.id,
+        blueprint_id: start.blueprint,
+        version: start.version,
+        participant_wallets: start
+            .bindings
+            .iter()
+            .map(|binding| (binding.participant.clone(), binding.wallet))
+            .collect(),
+        transaction_id: TransactionId::from_bytes(*id.as_bytes()),
+        status: TransactionStatus::Pending,
+        state: InstanceState::Active,
+        current_action_ids: Vec::new(),
+        current_actions: Vec::new(),
+        end_reason: None,
+        is_frozen: false,
+        created_at: None,
+        updated_at: None,
+    }
+}

@@ -1,0 +1,131 @@
+//! Taking and rejecting actions, whether this node signs them or the client did.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use docketd_api::NodeError;
+use docketd_api::model::{self, ActionReply, TurnRequest};
+use docketd_consensus::Objection;
+use docketd_ledger::{DecodeError, Kind, Outcome, SignatureCheck, Transaction, Turn};
+use docketd_tenant::Caller;
+use futures::future::join_all;
+use serde_json::value::RawValue;
+
+use super::submitting::{Admitted, Ended, Signed};
+use super::{Reply, Service, internal};
+
+const MAX_BATCH_TRANSACTIONS: usize = 1000;
+
+impl Service {
+    pub(super) async fn act_or_reject(
+        &self,
+        caller: &Caller,
+        request: Arc<TurnRequest>,
+        wait: Duration,
+    ) -> Reply<ActionReply> {
+        let admitted = self.freshly(caller, || {
+            let request = request.clone();
+            async {
+                self.blocking(caller, move |service, caller| service.sign_turn(caller, &request)).await?.admit().await
+            }
+        });
+        let ended = admitted.await?.end_within(wait).await?;
+        self.blocking(caller, move |service, caller| service.reply_to(caller, ended)).await
+    }
+
+    fn sign_turn(&self, caller: &Caller, request: &TurnRequest) -> Reply<Signed> {
+        let (register, instance) = self.find_instance(caller, &request.instance)?;
+        let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
+        let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
+        let opening = *opening.ok_or(Objection::NotOpen(request.action))?;
+        let turn = Turn { instance: request.instance, opening, key_epoch: register.roster().key_epoch() };
+        match &request.turn {
+            model::Turn::Act(payload) => Signed::new(register, &key, Kind::Act(turn), payload),
+            model::Turn::Reject(reason) => Signed::new(register, &key, Kind::Reject(turn), reason.as_bytes()),
+        }
+    }
+
+    pub(super) async fn submit_batch(
+        &self,
+        caller: &Caller,
+        batch: Bytes,
+        wait: Duration,
+    ) -> Reply<Vec<Reply<ActionReply>>> {
+        let transactions = self.blocking(caller, move |service, _| service.read_batch(batch)).await?;
+        let mut admissions =
+            join_all(transactions.iter().map(|transaction| self.admit_signed(caller, transaction))).await;
+        let is_stale = |admission: &Reply<Admitted>| matches!(admission, Err(NodeError::Objection(objection)) if objection.may_be_stale());
+        if admissions.iter().any(is_stale) {
+            self.peers.catch_up(&self.all_owned(caller)).await;
+            let retries = admissions.into_iter().zip(&transactions).map(|(admission, transaction)| async move {
+                if is_stale(&admission) { self.admit_signed(caller, transaction).await } else { admission }
+            });
+            admissions = join_all(retries).await;
+        }
+        let ended = join_all(admissions.into_iter().map(|admission| async { admission?.end_within(wait).await })).await;
+        self.blocking(caller, move |service, caller| {
+            Ok(ended.into_iter().map(|ended| service.reply_to(caller, ended?)).collect())
+        })
+        .await
+    }
+
+    fn read_batch(&self, batch: Bytes) -> Reply<Vec<Transaction>> {
+        let refuse = |path: String, error: DecodeError| match error {
+            DecodeError::TooMany(_) if path.is_empty() => {
+                NodeError::TooLarge(format!("a batch is limited to {MAX_BATCH_TRANSACTIONS} transactions"))
+            }
+            DecodeError::TooLarge { .. } => NodeError::TooLarge(format!("at {path}, {error}")),
+            DecodeError::Forged(_) => {
+                NodeError::Invalid { code: "invalid-signature", path: path + "/signature", message: error.to_string() }
+            }
+            _ => NodeError::Invalid { code: "malformed-transaction", path, message: error.to_string() },
+        };
+        let check = SignatureCheck::Unless(&self.registers.shared().seen);
+        let decoded = Transaction::decode_batch(batch, MAX_BATCH_TRANSACTIONS, check)
+            .map_err(|error| refuse(String::new(), error))?;
+        let located = decoded
+            .enumerate()
+            .map(|(index, read)| read.map_err(|error| refuse(format!("/transactions/{index}"), error)));
+        let transactions: Vec<_> = located.collect::<Reply<_>>()?;
+        if transactions.is_empty() {
+            return Err(refuse("/transactions".to_owned(), DecodeError::Field("the list of transactions")));
+        }
+        Ok(transactions)
+    }
+
+    async fn admit_signed(&self, caller: &Caller, transaction: &Transaction) -> Reply<Admitted> {
+        let register = self.owned(caller, &transaction.header().register)?;
+        if matches!(transaction.header().kind, Kind::Publish(_)) && !caller.may_design() {
+            return Err(NodeError::MayNotPublish);
+        }
+        Signed { register, transaction: transaction.clone() }.admit().await
+    }
+
+    fn reply_to(&self, caller: &Caller, ended: Ended) -> Reply<ActionReply> {
+        let (id, header) = (ended.transaction.id(), ended.transaction.header());
+        let (next_actions, is_complete) = match ended.outcome() {
+            Some(Outcome::Advanced { position, .. }) => {
+                let (_, instance) =
+                    self.find_instance(caller, &header.turn().map_or(id.into(), |turn| turn.instance))?;
+                (self.open_actions(&ended.register, &instance, position)?, position.end.is_some())
+            }
+            _ => (Vec::new(), false),
+        };
+        let (status, docket_number) = (ended.status(), ended.docket_number());
+        // Whoever saw a signed transaction can submit it, so submitting it does not make the caller its sender.
+        let (calculations, warnings) = match ended.applied {
+            Some(applied) if self.speaks_for(caller, &header.signer)? => (applied.calculations, applied.warnings),
+            _ => ("{}".to_owned(), Vec::new()),
+        };
+        Ok(ActionReply {
+            transaction_id: id,
+            status,
+            docket_number,
+            next_actions,
+            calculations: RawValue::from_string(calculations).map_err(internal)?,
+            is_complete,
+            warnings: warnings.into_iter().map(Into::into).collect(),
+        })
+    }
+}
