@@ -12,8 +12,6 @@ use crate::{Client, NodeEntry, Party, Workflow, agreed_hashes, found_register, t
 /// A cargo insurance claim between a shipper, a surveyor, an insurer and, if it is large, a reinsurer.
 pub const DEMO_BLUEPRINT: &str = include_str!("demo/cargo-claim.json");
 
-/// The most validators that a register can have.
-const MAX_VALIDATORS: usize = 100;
 const HASH_DIGITS_SHOWN: usize = 16;
 
 /// The instance that the demo ran.
@@ -36,7 +34,6 @@ struct Demo<'a> {
 }
 
 pub(crate) fn run(out: &mut impl Write, nodes: &[NodeEntry], admins: &[Client]) -> Result<Claim> {
-    let admins = admins.get(..MAX_VALIDATORS).unwrap_or(admins);
     writeln!(out, "\nDemo: an insurance claim for a shipment of coffee that arrived wet\n")?;
     writeln!(out, "  Four companies settle it. Each signs its own steps, and sees only what the blueprint shows it.")?;
     let register = found_register(admins, "Cargo claims")?;
@@ -55,7 +52,9 @@ pub(crate) fn run(out: &mut impl Write, nodes: &[NodeEntry], admins: &[Client]) 
 
 fn steps() -> [Step; 5] {
     let step = |action, party, story, payload| Step { action, party, story, payload };
-    let report = json!({ "shipment": "SHP-20417", "cargo": "Green coffee", "insuredValue": 240_000, "bankAccount": "4417-0932" });
+    let report = json!({
+        "shipment": "SHP-20417", "cargo": "Green coffee", "insuredValue": 240_000, "bankAccount": "4417-0932",
+    });
     [
         step(1, "shipper", "reports the damage", report),
         step(2, "surveyor", "inspects the cargo", json!({ "damagePercent": 35, "cause": "Sea water" })),
@@ -92,7 +91,10 @@ impl Demo<'_> {
             "\n  Nobody typed payout or reinsurerShare: each validator worked them out. The surveyor's finding"
         )?;
         writeln!(out, "  set the payout, yet the surveyor learns neither that nor the insured value.")?;
-        Ok(writeln!(out, "  The views bind users. Whoever operates a validator holds the key to all of the data.")?)
+        Ok(writeln!(
+            out,
+            "  Fields are hidden from users only: whoever operates a validator can read all of the data."
+        )?)
     }
 
     fn print_chain(&self, out: &mut impl Write, hashes: &[String]) -> Result<()> {
@@ -115,8 +117,12 @@ impl Demo<'_> {
         }
         writeln!(out, "\nThe chain\n")?;
         table::print(out, 1, &rows)?;
+        writeln!(
+            out,
+            "\n  The founder signs the first docket. Each later one needs over two thirds of the validators."
+        )?;
         let nodes = count_of_nodes(self.admins.len());
-        Ok(writeln!(out, "\n  The same hashes on {nodes}. Every signature, link and certificate is verified on each.")?)
+        Ok(writeln!(out, "  The same hashes on {nodes}. Every signature, link and certificate is verified on each.")?)
     }
 
     fn node_of(&self, party: &Party) -> String {

@@ -43,16 +43,16 @@ impl Guide<'_> {
         let (json, bearer) = ("-H 'Content-Type: application/json'", r#"-H "Authorization: Bearer $TOKEN""#);
         let credentials = json!({ "email": node.admin_email, "password": node.admin_password }).to_string();
         writeln!(out, "\nTo try in another terminal\n\n  # Sign in at {}", node.name())?;
-        writeln!(out, "  TOKEN=$(curl -s {api}/api/auth/login {json} \\\n    -d {} |", quoted(&credentials))?;
+        writeln!(out, "  TOKEN=$(curl -sS {api}/api/auth/login {json} \\\n    -d {} |", quoted(&credentials))?;
         writeln!(out, r#"    sed 's/.*"access_token":"\([^"]*\)".*/\1/')"#)?;
-        writeln!(out, "\n  # List its registers\n  curl {bearer} {api}/api/registers")?;
+        writeln!(out, "\n  # List its registers\n  curl -sS {bearer} {api}/api/registers")?;
         let Some(Claim { workflow, instance }) = &self.claim else { return Ok(()) };
 
         let party = workflow.parties.first().context("a workflow needs a participant")?;
-        writeln!(out, "\n  # Read the claim as the {} sees it\n  curl {bearer} \\", party.id)?;
+        writeln!(out, "\n  # Read the claim as the {} sees it\n  curl -sS {bearer} \\", party.id)?;
         writeln!(out, "    '{api}/api/instances/{instance}/state?wallet={}'", party.wallet)?;
         writeln!(out, "\n  # Seal one more docket, by publishing the blueprint's next version")?;
-        writeln!(out, "  curl {bearer} {json} \\\n    {api}/api/blueprints/{}/publish \\", workflow.blueprint)?;
+        writeln!(out, "  curl -sS {bearer} {json} \\\n    {api}/api/blueprints/{}/publish \\", workflow.blueprint)?;
         Ok(writeln!(out, "    -d '{}'", json!({ "registerId": workflow.register }))?)
     }
 
