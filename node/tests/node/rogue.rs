@@ -1,0 +1,87 @@
+//! A peer that the test plays: it accepts every invitation, never votes, and sends whatever it is told to.
+
+use std::sync::mpsc;
+
+use bytes::Bytes;
+use docketd_ledger::wire::peer_request::Kind;
+use docketd_ledger::{Genesis, NodeId, NodeKeys, RegisterKeys, wire};
+use docketd_p2p::{Config, Events, Lane, RequestError, Topic};
+use docketd_testnet::wait_until;
+use prost::Message;
+use tokio::runtime::Runtime;
+
+use crate::network::Network;
+
+const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
+
+pub(crate) struct Rogue {
+    pub(crate) keys: NodeKeys,
+    swarm: docketd_p2p::Network,
+    invitations: mpsc::Receiver<Genesis>,
+    runtime: Runtime,
+}
+
+impl Rogue {
+    /// Connects to every node of the network.
+    pub(crate) fn connect(network: &Network) -> Self {
+        let identity = rand::random();
+        let keys = NodeKeys::from_seeds(identity, rand::random(), rand::random());
+        let bootstrap = network.nodes.iter().map(|node| node.entry().multiaddr().parse().unwrap()).collect();
+        let runtime = Runtime::new().unwrap();
+        let config = Config { identity, listen: Vec::new(), bootstrap };
+        let (swarm, events) = runtime.block_on(docketd_p2p::start(config)).unwrap();
+        let (invited, invitations) = mpsc::channel();
+        runtime.spawn(answer(events, keys.card().encode(), invited));
+
+        let id = keys.id().to_string();
+        for admin in &network.admins {
+            wait_until("the node sees the rogue", || Ok(admin.is_connected_to(&id)?.then_some(()))).unwrap();
+        }
+        wait_until("the rogue sees the nodes", || Ok(swarm.peers().iter().all(|peer| peer.connected).then_some(())))
+            .unwrap();
+        Self { keys, swarm, invitations, runtime }
+    }
+
+    /// The secrets of the register that it was invited to.
+    pub(crate) fn register_keys(&self) -> RegisterKeys {
+        let genesis = self.invitations.try_recv().unwrap();
+        genesis.roster().unwrap_keys(&genesis.register(), &self.keys).unwrap()
+    }
+
+    pub(crate) fn publish(&self, topic: [u8; 32], lane: Lane, frame: impl Into<Bytes>) {
+        self.swarm.subscribe(Topic(topic));
+        self.swarm.publish(Topic(topic), lane, frame.into());
+    }
+
+    /// Publishes a message as a member does, under the register's gossip key.
+    pub(crate) fn gossip(&self, register: &RegisterKeys, lane: Lane, message: &[u8]) {
+        self.publish(register.topic, lane, register.gossip.encrypt(FRAME_CONTEXT, message, &mut rand::rng()).unwrap());
+    }
+
+    pub(crate) fn ask_raw(&self, node: NodeId, request: Bytes) -> Result<Bytes, RequestError> {
+        self.runtime.block_on(self.swarm.request(node, request))
+    }
+
+    pub(crate) fn ask(&self, node: NodeId, kind: Kind) -> Result<Bytes, RequestError> {
+        self.ask_raw(node, wire::encode(&wire::PeerRequest { kind: Some(kind) }))
+    }
+}
+
+async fn answer(mut events: Events, card: Bytes, invited: mpsc::Sender<Genesis>) {
+    while let Some(request) = events.requests.recv().await {
+        match wire::PeerRequest::decode(request.body).unwrap().kind.unwrap() {
+            Kind::Card(_) => request.reply.send(card.clone()),
+            Kind::Invitation(genesis) => {
+                invited.send(Genesis::decode(genesis).unwrap()).unwrap();
+                request.reply.send(wire::encode(&wire::InvitationReply { joined: true }));
+            }
+            // It claims to be far ahead, and then hands out rubbish for dockets.
+            Kind::Heights(heights) => {
+                let mut heights = wire::Heights::decode(heights).unwrap();
+                heights.registers.iter_mut().for_each(|register| register.height = u64::MAX);
+                request.reply.send(wire::encode(&heights));
+            }
+            Kind::Dockets(_) => request.reply.send(wire::encode(&wire::Dockets { dockets: vec![card.clone()] })),
+        }
+    }
+}
