@@ -6,6 +6,7 @@ mod invitations;
 
 use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use docketd_consensus::GateError;
 use docketd_ledger::{NodeId, RegisterId};
@@ -31,6 +32,7 @@ pub(crate) struct Peers {
     /// An invitation is repeated until it is accepted, and should be logged once.
     declined: Arc<Mutex<LruCache<RegisterId, ()>>>,
     catch_ups: Arc<Semaphore>,
+    started: Instant,
 }
 
 impl Peers {
@@ -41,6 +43,7 @@ impl Peers {
             first_organization,
             declined: Arc::new(Mutex::new(LruCache::new(REMEMBERED_DECLINES))),
             catch_ups: Arc::new(Semaphore::new(CONCURRENT_CATCH_UPS)),
+            started: Instant::now(),
         }
     }
 
@@ -69,8 +72,8 @@ impl Peers {
 
     fn check(&self, Gossip { topic, from, frame, ticket }: Gossip) {
         let verdict = match self.registers.on_topic(&topic).map(|register| (register.receive(from, &frame), register)) {
-            Some((Ok(()), _)) => Verdict::Accept,
-            Some((Err(GateError::Stranger), _)) | None => Verdict::Ignore,
+            Some((Ok(true), _)) => Verdict::Accept,
+            Some((Ok(false) | Err(GateError::Stranger), _)) | None => Verdict::Ignore,
             Some((Err(error), register)) => {
                 tracing::debug!(register = %register.id, peer = %from, "dropped a message: {error}");
                 Verdict::Reject

@@ -33,6 +33,8 @@ pub(crate) struct Service {
     tenant: Tenant,
     /// Checking a chain takes a whole core, so one check runs at a time.
     verifying: Arc<Semaphore>,
+    /// Parsed JSON can take fifty times the memory of its text, so few views and blueprints are read at a time.
+    parsing: Arc<Semaphore>,
 }
 
 type Reply<T> = Result<T, NodeError>;
@@ -44,7 +46,7 @@ fn internal(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> NodeE
 
 impl Service {
     pub(crate) fn new(registers: Registers, peers: Peers, tenant: Tenant) -> Self {
-        Self { registers, peers, tenant, verifying: Arc::new(Semaphore::new(1)) }
+        Self { registers, peers, tenant, verifying: Arc::new(Semaphore::new(1)), parsing: Arc::new(Semaphore::new(4)) }
     }
 
     /// Runs work that reads the disk or takes real time, off the threads that carry the network.
@@ -55,6 +57,17 @@ impl Service {
     ) -> Reply<T> {
         let (service, caller) = (self.clone(), caller.clone());
         tokio::task::spawn_blocking(move || work(&service, &caller)).await.map_err(internal)?
+    }
+
+    /// The same, once one of `places` is free. The work keeps its place even if the client goes away.
+    async fn rationed<T: Send + 'static>(
+        &self,
+        places: &Arc<Semaphore>,
+        caller: &Caller,
+        work: impl FnOnce(&Self, &Caller) -> Reply<T> + Send + 'static,
+    ) -> Reply<T> {
+        let place = places.clone().acquire_owned().await.map_err(internal)?;
+        self.blocking(caller, move |service, caller| (work(service, caller), place).0).await
     }
 
     /// The only way from an id to a register. Another organisation's does not exist.
@@ -84,14 +97,9 @@ impl Service {
 #[async_trait]
 impl Node for Service {
     fn health(&self) -> Health {
-        let (registers, mut reachable) = (self.registers.all(), self.peers.connected());
-        reachable.push(self.registers.shared().keys.id());
-        let has_quorum = |register: &Joined| {
-            reachable.iter().filter(|node| register.roster().validator(node).is_some()).count()
-                >= register.roster().quorum()
-        };
+        let registers = self.registers.all();
         let halted = registers.iter().filter(|register| register.is_halted()).count();
-        let cut_off = registers.iter().filter(|register| !has_quorum(register)).count();
+        let cut_off = self.peers.count_cut_off(&registers);
         let (mut status, mut reasons) = (HealthStatus::Healthy, Vec::new());
         if cut_off > 0 {
             status = HealthStatus::Degraded;
@@ -138,8 +146,7 @@ impl Node for Service {
 
     async fn verify_register(&self, caller: &Caller, id: RegisterId) -> Reply<ChainCheck> {
         let register = self.owned(caller, &id)?;
-        let place = self.verifying.clone().acquire_owned().await.map_err(internal)?;
-        self.blocking(caller, move |_, _| Ok((chain::verify(&register), place).0)).await
+        self.rationed(&self.verifying, caller, move |_, _| Ok(chain::verify(&register))).await
     }
 
     async fn docket(&self, caller: &Caller, register: RegisterId, number: Option<u64>) -> Reply<Docket> {
@@ -170,7 +177,7 @@ impl Node for Service {
     }
 
     async fn create_draft(&self, caller: &Caller, file: Bytes) -> Reply<Draft> {
-        self.blocking(caller, move |service, caller| service.store_draft(caller, &file)).await
+        self.rationed(&self.parsing, caller, move |service, caller| service.store_draft(caller, &file)).await
     }
 
     async fn drafts(&self, caller: &Caller, page: PageRequest) -> Reply<Page<DraftSummary>> {
@@ -178,7 +185,10 @@ impl Node for Service {
     }
 
     async fn blueprint(&self, caller: &Caller, id: BlueprintId) -> Reply<Value> {
-        self.freshly(caller, || self.blocking(caller, move |service, caller| service.read_blueprint(caller, &id))).await
+        self.freshly(caller, || {
+            self.rationed(&self.parsing, caller, move |service, caller| service.read_blueprint(caller, &id))
+        })
+        .await
     }
 
     async fn publish(
@@ -205,6 +215,6 @@ impl Node for Service {
 
     async fn view(&self, caller: &Caller, instance: InstanceId, wallet: Address) -> Reply<WalletView> {
         let read = move |service: &Self, caller: &Caller| service.read_view(caller, instance, wallet);
-        self.freshly(caller, || self.blocking(caller, read)).await
+        self.freshly(caller, || self.rationed(&self.parsing, caller, read)).await
     }
 }

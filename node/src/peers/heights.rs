@@ -11,7 +11,7 @@ use docketd_ledger::{DecodeError, NodeId, RegisterId};
 use futures::future::join_all;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
-use tokio::time::{MissedTickBehavior, interval, timeout};
+use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::Peers;
 use crate::registers::Joined;
@@ -22,6 +22,7 @@ const REGISTERS_PER_REQUEST: usize = 8192;
 /// How long a client's request may wait for peers to answer, and for the node to catch up with them in all.
 const ANSWER_PATIENCE: Duration = Duration::from_millis(500);
 const CATCH_UP_PATIENCE: Duration = Duration::from_secs(2);
+const CONNECTION_POLL: Duration = Duration::from_millis(10);
 
 impl Peers {
     pub(super) async fn compare_heights(self, mut connected: mpsc::Receiver<NodeId>) {
@@ -50,6 +51,16 @@ impl Peers {
     pub(crate) fn connected(&self) -> Vec<NodeId> {
         let peers = self.registers.shared().network.peers();
         peers.into_iter().filter(|peer| peer.connected).map(|peer| peer.node_id).collect()
+    }
+
+    /// How many of `registers` have no quorum among this node and its connected peers.
+    pub(crate) fn count_cut_off(&self, registers: &[Arc<Joined>]) -> usize {
+        let mut reachable = self.connected();
+        reachable.push(self.registers.shared().keys.id());
+        let rosters = registers.iter().map(|register| register.roster());
+        rosters
+            .filter(|roster| reachable.iter().filter_map(|node| roster.validator(node)).count() < roster.quorum())
+            .count()
     }
 
     async fn exchange_with(self, peer: NodeId) {
@@ -82,6 +93,10 @@ impl Peers {
             }
         };
         let with_all = async {
+            // A node that has just started is the likeliest to be behind, and has nobody to ask yet.
+            while self.started.elapsed() < CATCH_UP_PATIENCE && self.count_cut_off(registers) > 0 {
+                sleep(CONNECTION_POLL).await;
+            }
             let _place = self.catch_ups.acquire().await;
             join_all(self.connected().into_iter().map(with_peer)).await;
         };

@@ -65,6 +65,7 @@ fn with_two_nodes_killed_an_action_stays_pending_through_a_crash_and_is_sealed_w
     network.resume(&[2, 3]);
     let sealed = settled(&shipper.client, register, &transaction);
     assert_eq!((&sealed["status"], &sealed["docketNumber"]), (&json!("Sealed"), &json!(before + 1)));
+    // It is a docket behind, and may have no peer yet, when the next action reaches it.
     network.resume(&[1]);
     take(&claims, &instance, SURVEYOR, 2, &claim::survey(10));
     assert_eq!(network.agreed_height(register), before + 2);
