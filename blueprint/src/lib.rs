@@ -45,7 +45,7 @@ mod spelling;
 mod template;
 
 pub use crate::document::Document;
-pub use crate::engine::{End, Progress, Refusal, RefusalKind, State, Step, View};
+pub use crate::engine::{End, MergedView, Progress, Refusal, RefusalKind, State, Step, View};
 pub use crate::finding::Finding;
 pub use crate::limits::{MAX_BLUEPRINT_BYTES, MAX_PAYLOAD_BYTES, MAX_STATE_BYTES, MAX_VIEWS_BYTES};
 pub use crate::logic::{Logic, LogicError};

@@ -79,7 +79,9 @@ impl Engine {
     }
 
     pub(crate) fn feed(&mut self, input: Input<Register>) -> Result<(), Halt> {
-        if self.host.output.decision.is_some() {
+        // Malachite would log a conflicting vote again each time that it arrived.
+        let is_known = matches!(&input, Input::Vote(vote) if self.state.driver.votes().has_equivocation_evidence(vote));
+        if is_known || self.host.output.decision.is_some() {
             return Ok(());
         }
         let (state, host) = (&mut self.state, &mut self.host);

@@ -17,6 +17,9 @@ use docketd_ledger::{
 pub use self::start::check_bindings;
 use crate::{Blueprints, Changes, Disclosure, Instance, Objection, Publication, ReadError, Records, Report, Version};
 
+/// The budget of steps for compiling one blueprint. Each is charged all of it, since a node may have it cached.
+const COMPILE_WORK: usize = 2_000_000;
+
 /// What a register's transactions are run with.
 pub(crate) struct Rules {
     pub(crate) register: RegisterId,
@@ -39,7 +42,7 @@ pub(crate) struct Executed {
     pub(crate) changes: Changes,
     pub(crate) reports: BTreeMap<TransactionId, Report>,
     included: BTreeSet<TransactionId>,
-    secret_bytes: usize,
+    work: usize,
 }
 
 /// What running one transaction gave.
@@ -47,6 +50,8 @@ pub(crate) struct Execution {
     outcome: Outcome,
     pub(crate) report: Report,
     secrets: Option<Secrets>,
+    /// The bytes that it read and wrote, plus its steps of schemas and logic. Each takes about as long.
+    work: usize,
 }
 
 /// The part of a step that only readers can work out.
@@ -76,7 +81,15 @@ impl From<Objection> for Stop {
 
 impl Execution {
     fn refused(objection: Objection) -> Self {
-        Self { outcome: Outcome::Refused, report: Report::Refused(objection), secrets: None }
+        Self::of(Outcome::Refused, Report::Refused(objection))
+    }
+
+    fn of(outcome: Outcome, report: Report) -> Self {
+        Self { outcome, report, secrets: None, work: 0 }
+    }
+
+    fn costing(self, work: usize) -> Self {
+        Self { work: self.work + work, ..self }
     }
 }
 
@@ -111,7 +124,7 @@ impl<'a> Draft<'a> {
     /// Runs a transaction, and changes nothing.
     pub(crate) fn run(&self, transaction: &Transaction) -> Result<Result<Execution, Objection>, ReadError> {
         split(self.check_fresh(transaction).and_then(|()| match &transaction.header().kind {
-            Kind::Publish(seed) => self.run_publish(transaction, seed),
+            Kind::Publish(seed) => Ok(self.run_publish(transaction, seed)?.costing(COMPILE_WORK)),
             Kind::Start(start) => self.run_start(transaction, start),
             Kind::Act(turn) | Kind::Reject(turn) => self.run_turn(transaction, turn),
         }))
@@ -133,12 +146,13 @@ impl<'a> Draft<'a> {
             Some(((_, number), _)) => *number,
             None => self.records.latest_version(&blueprint)?,
         };
-        Ok(Execution { outcome: Outcome::Published(latest.saturating_add(1)), report: Report::plain(), secrets: None })
+        Ok(Execution::of(Outcome::Published(latest.saturating_add(1)), Report::plain()))
     }
 
     /// Moves the state on by one entry. The public part follows from the outcome alone.
     fn record(&mut self, transaction: &Transaction, execution: Execution) -> Result<(), ReadError> {
         let id = transaction.id();
+        self.done.work += execution.work + transaction.size_bytes();
         self.done.included.insert(id);
         self.done.reports.insert(id, execution.report);
         let (instance_id, mut instance) = match (&transaction.header().kind, execution.outcome) {
@@ -180,10 +194,8 @@ impl<'a> Draft<'a> {
     }
 
     fn record_secrets(&mut self, instance: InstanceId, step: u64, secrets: Secrets) {
-        self.done.secret_bytes += secrets.state.len();
         self.done.changes.states.insert(instance, secrets.state);
         for (wallet, view) in secrets.views {
-            self.done.secret_bytes += view.len();
             self.done.changes.disclosures.push(Disclosure { instance, step, wallet, view });
         }
     }

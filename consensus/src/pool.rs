@@ -1,33 +1,48 @@
 //! The transactions that wait to be sealed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ops::RangeInclusive;
 
-use docketd_ledger::{InstanceId, NodeId, Transaction, TransactionId, Turn};
+use docketd_ledger::{InstanceId, NodeId, Opening, Transaction, TransactionId, Turn};
 
 /// What one source may have waiting, so that no member can crowd out another, or this node's own clients.
 const SHARE: Load = Load { count: 10_000, bytes: 32 * 1024 * 1024 };
 /// What all peers together may have waiting.
 const PEERS_TOTAL: Load = Load { count: 40_000, bytes: 128 * 1024 * 1024 };
 
-/// Sealable transactions, oldest first.
+/// Transactions that can be in the next docket.
 #[derive(Default)]
 pub(crate) struct Pool {
-    queue: BTreeMap<u64, (Transaction, Source)>,
-    places: BTreeMap<TransactionId, u64>,
-    turns: BTreeSet<(InstanceId, u64)>,
-    loads: BTreeMap<Source, Load>,
-    next_place: u64,
+    queues: BTreeMap<Source, Queue>,
+    places: BTreeMap<TransactionId, Place>,
+    turns: BTreeMap<InstanceId, BTreeSet<(Opening, Place)>>,
+    /// Clients' transactions on instances that this node has frozen. Only other validators can seal them.
+    stranded: BTreeSet<TransactionId>,
+    arrivals: u64,
 }
+
+/// One source's transactions, by their order of arrival.
+#[derive(Default)]
+struct Queue {
+    transactions: BTreeMap<u64, Transaction>,
+    bytes: usize,
+}
+
+type Place = (Source, u64);
 
 /// Where a transaction came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Source {
     /// A client of this node. The transaction is on disk, and the client is owed a report.
     Client,
-    /// A valid proposal. These are bounded by the proposals that a height can hold.
+    /// A valid proposal. These leave with their height, so the proposals that a height can hold bound them.
     Proposal,
     /// Gossip.
     Peer(NodeId),
+}
+
+impl Source {
+    pub(crate) const ANY: RangeInclusive<Self> = Self::Client..=Self::Peer(NodeId::from_bytes([u8::MAX; 32]));
 }
 
 #[derive(Clone, Copy, Default)]
@@ -41,8 +56,8 @@ impl Load {
         Self { count: self.count + other.count, bytes: self.bytes + other.bytes }
     }
 
-    fn of(transaction: &Transaction) -> Self {
-        Self { count: 1, bytes: transaction.size_bytes() }
+    fn of(queue: &Queue) -> Self {
+        Self { count: queue.transactions.len(), bytes: queue.bytes }
     }
 
     fn is_within(self, limit: Self) -> bool {
@@ -52,38 +67,54 @@ impl Load {
 
 impl Pool {
     pub(crate) fn is_empty(&self) -> bool {
-        self.queue.is_empty()
+        self.places.is_empty()
+    }
+
+    /// Whether this node could propose a docket.
+    pub(crate) fn has_work(&self) -> bool {
+        self.places.len() > self.stranded.len()
     }
 
     pub(crate) fn source_of(&self, id: &TransactionId) -> Option<Source> {
-        self.queue.get(self.places.get(id)?).map(|(_, source)| *source)
+        self.places.get(id).map(|(source, _)| *source)
     }
 
+    /// The oldest of each source in turn, so that one source's backlog delays no other.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Transaction> {
-        self.queue.values().map(|(transaction, _)| transaction)
+        let mut queues: VecDeque<_> = self.queues.values().map(|queue| queue.transactions.values()).collect();
+        std::iter::from_fn(move || {
+            loop {
+                let mut queue = queues.pop_front()?;
+                if let Some(transaction) = queue.next() {
+                    queues.push_back(queue);
+                    return Some(transaction);
+                }
+            }
+        })
     }
 
     /// The actions and rejections that wait on one instance.
     pub(crate) fn turns_of(&self, instance: InstanceId) -> impl Iterator<Item = &Transaction> {
-        let places = self.turns.range((instance, 0)..=(instance, u64::MAX));
-        places.filter_map(|(_, place)| self.queue.get(place)).map(|(transaction, _)| transaction)
+        let places = self.turns.get(&instance).into_iter().flatten();
+        places.filter_map(|(_, (source, arrival))| self.queues.get(source)?.transactions.get(arrival))
     }
 
-    /// Whether a transaction for the same opening waits.
-    pub(crate) fn has_rival(&self, turn: &Turn) -> bool {
-        self.turns_of(turn.instance)
-            .any(|other| other.header().turn().is_some_and(|other| other.opening == turn.opening))
+    /// Whether a transaction for the same opening waits, from one of these sources.
+    pub(crate) fn has_rival(&self, turn: &Turn, sources: RangeInclusive<Source>) -> bool {
+        let rivals = (turn.opening, (*sources.start(), 0))..=(turn.opening, (*sources.end(), u64::MAX));
+        self.turns.get(&turn.instance).is_some_and(|turns| turns.range(rivals).next().is_some())
     }
 
     pub(crate) fn has_room(&self, transaction: &Transaction, source: Source) -> bool {
-        let added = Load::of(transaction);
-        let is_within_share = self.loads.get(&source).copied().unwrap_or_default().plus(added).is_within(SHARE);
+        let added = Load { count: 1, bytes: transaction.size_bytes() };
+        let is_within_share = self.queues.get(&source).map(Load::of).unwrap_or_default().plus(added).is_within(SHARE);
         match source {
             Source::Client => is_within_share,
             Source::Proposal => true,
             Source::Peer(_) => {
-                let peers = self.loads.iter().filter(|(source, _)| matches!(source, Source::Peer(_)));
-                is_within_share && peers.fold(added, |total, (_, load)| total.plus(*load)).is_within(PEERS_TOTAL)
+                let peers = self.queues.iter().filter(|(source, _)| matches!(source, Source::Peer(_)));
+                is_within_share
+                    && peers.fold(added, |total, (_, queue)| total.plus(Load::of(queue))).is_within(PEERS_TOTAL)
             }
         }
     }
@@ -91,26 +122,47 @@ impl Pool {
     /// Adds a transaction, or gives one that is already here a new source.
     pub(crate) fn insert(&mut self, transaction: Transaction, source: Source) {
         self.remove(&transaction.id());
-        let place = self.next_place;
-        self.next_place += 1;
-        let load = self.loads.entry(source).or_default();
-        *load = load.plus(Load::of(&transaction));
+        self.arrivals += 1;
+        let place = (source, self.arrivals);
         self.places.insert(transaction.id(), place);
         if let Some(turn) = transaction.header().turn() {
-            self.turns.insert((turn.instance, place));
+            self.turns.entry(turn.instance).or_default().insert((turn.opening, place));
         }
-        self.queue.insert(place, (transaction, source));
+        let queue = self.queues.entry(source).or_default();
+        queue.bytes += transaction.size_bytes();
+        queue.transactions.insert(self.arrivals, transaction);
     }
 
     pub(crate) fn remove(&mut self, id: &TransactionId) -> Option<Source> {
-        let place = self.places.remove(id)?;
-        let (transaction, source) = self.queue.remove(&place)?;
-        if let Some(turn) = transaction.header().turn() {
-            self.turns.remove(&(turn.instance, place));
-        }
-        if let Some(load) = self.loads.get_mut(&source) {
-            *load = Load { count: load.count - 1, bytes: load.bytes - transaction.size_bytes() };
+        let place @ (source, arrival) = self.places.remove(id)?;
+        self.stranded.remove(id);
+        let queue = self.queues.get_mut(&source)?;
+        let transaction = queue.transactions.remove(&arrival)?;
+        queue.bytes -= transaction.size_bytes();
+        if let Some(turn) = transaction.header().turn()
+            && let Some(turns) = self.turns.get_mut(&turn.instance)
+            && turns.remove(&(turn.opening, place))
+            && turns.is_empty()
+        {
+            self.turns.remove(&turn.instance);
         }
         Some(source)
+    }
+
+    /// Gives up on a transaction that this node cannot run. A client's stays, since it is owed an ending.
+    pub(crate) fn strand(&mut self, id: &TransactionId) {
+        if self.source_of(id) == Some(Source::Client) {
+            self.stranded.insert(*id);
+        } else {
+            self.remove(id);
+        }
+    }
+
+    /// Drops what is known only from proposals. Whichever node acknowledged one of them still has it.
+    pub(crate) fn forget_proposals(&mut self) {
+        let proposed = self.queues.get(&Source::Proposal).into_iter().flat_map(|queue| queue.transactions.values());
+        for id in proposed.map(Transaction::id).collect::<Vec<_>>() {
+            self.remove(&id);
+        }
     }
 }

@@ -168,7 +168,7 @@ impl Validator {
     }
 
     fn do_what_is_due(&mut self, step: &mut Step<'_>) -> Result<(), Halt> {
-        if !self.pool.is_empty() {
+        if self.pool.has_work() {
             self.drive_rounds(step)?;
         }
         if step.is_over() {

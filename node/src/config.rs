@@ -56,7 +56,11 @@ pub(crate) struct Parsed<T>(pub(crate) T);
 
 impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.trim().parse().map(Self).map_err(serde::de::Error::custom)
+        match String::deserialize(deserializer)?.trim() {
+            // It would otherwise pass for the log level `error`, or for an address with no parts.
+            "" => Err(serde::de::Error::custom("the value is empty")),
+            text => text.parse().map(Self).map_err(serde::de::Error::custom),
+        }
     }
 }
 

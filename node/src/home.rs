@@ -110,16 +110,18 @@ impl Home {
     }
 
     pub(crate) fn generate_seeds(&self) -> anyhow::Result<Seeds> {
-        DirBuilder::new()
-            .mode(0o700)
-            .create(self.keys())
-            .with_context(|| format!("cannot make {}", self.keys().display()))?;
+        make_private_folder(&self.keys())?;
         Seeds::each(|name| {
             let seed = Seed::new(rand::rng().random());
             write_new(&self.keys().join(name), &Zeroizing::new(hex::encode(seed.as_slice()) + "\n"))?;
             Ok(seed)
         })
     }
+}
+
+/// Makes a folder that only its owner can enter. The home itself may be older, and open to others.
+pub(crate) fn make_private_folder(path: &Path) -> anyhow::Result<()> {
+    DirBuilder::new().mode(0o700).create(path).with_context(|| format!("cannot make {}", path.display()))
 }
 
 /// Writes a file that only its owner can read, and returns once it is on disk.

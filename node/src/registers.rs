@@ -23,6 +23,18 @@ use crate::faults::Faults;
 
 /// About as many transactions as one register's pool can hold.
 const REMEMBERED_SIGNATURES: usize = 50_000;
+/// Each register is a gossip topic, and peers refuse a node that has over 20,000.
+const MAX_REGISTERS: usize = 16_000;
+const MAX_ORGANIZATION_REGISTERS: usize = 10_000;
+
+/// Why a register was not stored.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum JoinError {
+    #[error("a node holds at most {MAX_REGISTERS} registers, and {MAX_ORGANIZATION_REGISTERS} for one organisation")]
+    Full,
+    #[error(transparent)]
+    Failed(#[from] anyhow::Error),
+}
 
 /// Clones share them.
 #[derive(Clone)]
@@ -77,25 +89,38 @@ impl Registers {
     }
 
     /// Stores a register, unless the node has it already. The caller has decided that the node should.
-    pub(crate) fn join(&self, genesis: &Genesis, owner: OrganizationId) -> anyhow::Result<Arc<Joined>> {
+    pub(crate) fn join(&self, genesis: &Genesis, owner: OrganizationId) -> Result<Arc<Joined>, JoinError> {
         let id = genesis.register();
         let _joining = lock(&self.joining);
         if let Some(register) = self.get(&id) {
             return Ok(register);
         }
+        self.check_room(owner)?;
         // A register that could not be opened again must never be stored.
-        genesis.roster().unwrap_keys(&id, &self.shared.keys)?;
-        self.shared.store.register(id).join(genesis, *owner.as_bytes())?;
+        genesis.roster().unwrap_keys(&id, &self.shared.keys).map_err(anyhow::Error::from)?;
+        self.shared.store.register(id).join(genesis, *owner.as_bytes()).map_err(anyhow::Error::from)?;
         tracing::info!(register = %id, name = genesis.name(), founder = %genesis.founder(), "joined a register");
-        self.take_up(id)
+        Ok(self.take_up(id)?)
+    }
+
+    fn check_room(&self, owner: OrganizationId) -> Result<(), JoinError> {
+        let index = lock(&self.index);
+        let owned = index.by_id.values().filter(|register| register.owner == owner).count();
+        if index.by_id.len() < MAX_REGISTERS && owned < MAX_ORGANIZATION_REGISTERS {
+            Ok(())
+        } else {
+            Err(JoinError::Full)
+        }
     }
 
     fn take_up(&self, id: RegisterId) -> anyhow::Result<Arc<Joined>> {
         let register = Joined::open(self.shared.clone(), id)?;
         let mut index = lock(&self.index);
         index.by_id.insert(id, register.clone());
-        index.by_topic.insert(register.topic(), register.clone());
-        self.shared.network.subscribe(register.topic());
+        if register.roster().validators().len() > 1 {
+            index.by_topic.insert(register.topic(), register.clone());
+            self.shared.network.subscribe(register.topic());
+        }
         Ok(register)
     }
 

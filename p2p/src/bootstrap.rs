@@ -98,11 +98,13 @@ impl Bootstrap {
         }
         let address = &target.address;
         match (std::mem::replace(&mut target.logged, true), error) {
-            (true, _) => debug!(%address, %error, "a bootstrap peer is still out of reach"),
+            (true, _) => debug!(%address, cause = cause_of(error), "a bootstrap peer is still out of reach"),
             (false, DialError::WrongPeerId { obtained, .. }) => {
                 warn!(%address, %obtained, "another node than the one named answers at a bootstrap address");
             }
-            (false, _) => info!(%address, %error, "a bootstrap peer is out of reach; dialling goes on"),
+            (false, _) => {
+                info!(%address, cause = cause_of(error), "a bootstrap peer is out of reach; dialling goes on")
+            }
         }
         target.back_off();
     }
@@ -155,4 +157,14 @@ fn named_peer(address: &Multiaddr) -> Option<PeerId> {
         Some(Protocol::P2p(peer)) => Some(peer),
         _ => None,
     }
+}
+
+/// libp2p nests the same cause several times, over several lines. The innermost one is what an operator needs.
+fn cause_of(error: &DialError) -> String {
+    let outermost: &dyn std::error::Error = match error {
+        DialError::Transport(attempts) => attempts.last().map_or(error, |(_, cause)| cause),
+        _ => error,
+    };
+    let innermost = std::iter::successors(Some(outermost), |cause| cause.source()).last().unwrap_or(outermost);
+    innermost.to_string().split_whitespace().collect::<Vec<_>>().join(" ")
 }

@@ -7,7 +7,6 @@ use docketd_ledger::{Address, BlueprintId, InstanceId, RegisterId, TransactionId
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::{Finding, TransactionStatus};
@@ -163,5 +162,7 @@ pub struct WalletView {
     pub wallet: Address,
     /// All that has been disclosed to it. A later step's value replaces an earlier one's.
     #[schema(value_type = Object)]
-    pub data: Map<String, Value>,
+    pub data: Box<RawValue>,
+    /// Whether the oldest fields are left out, which happens past 16 MiB.
+    pub is_truncated: bool,
 }

@@ -1,6 +1,7 @@
 //! Runs one action of an instance.
 
 mod disclosure;
+mod merged;
 mod payload;
 mod progress;
 mod refusal;
@@ -10,6 +11,7 @@ mod view;
 
 use serde_json::{Map, Value};
 
+pub use self::merged::MergedView;
 pub use self::progress::{End, Progress};
 pub use self::refusal::{Refusal, RefusalKind};
 pub(crate) use self::routing::Turn;
@@ -22,6 +24,7 @@ use crate::limits::{MAX_PAYLOAD_BYTES, MAX_STEP_FINDINGS};
 use crate::logic::{Budget, LogicError};
 use crate::model::{Action, ActionId, Blueprint};
 use crate::pointer::Path;
+use crate::schema::Validation;
 
 /// What an action or a rejection did.
 #[derive(Clone, Debug)]
@@ -36,6 +39,8 @@ pub struct Step {
     pub calculations: Map<String, Value>,
     /// Safe to show to the sender. Paths point into the blueprint.
     pub warnings: Vec<Finding>,
+    /// The steps of schemas and logic that it took, the same on every node.
+    pub work: usize,
 }
 
 impl Blueprint {
@@ -45,30 +50,38 @@ impl Blueprint {
     }
 
     /// Takes an action, whose signer the caller has checked. `payload` is the JSON as it was submitted.
-    pub fn act(
+    pub fn act(&self, progress: &Progress, state: State, action: ActionId, payload: &[u8]) -> Result<Step, Refusal> {
+        let action = self.open_action(progress, action)?;
+        let (mut validation, mut budget) = (Validation::new(), Budget::new());
+        let payload = self.accept_payload(action, payload, &mut validation);
+        let step = payload.and_then(|payload| self.run(progress, state, action, &payload, &mut budget));
+        let work = validation.spent() + budget.spent();
+        step.map(|step| Step { work, ..step }).map_err(|refusal| Refusal { work, ..refusal })
+    }
+
+    fn run(
         &self,
         progress: &Progress,
         mut state: State,
-        action: ActionId,
-        payload: &[u8],
+        action: &Action,
+        payload: &Fields,
+        budget: &mut Budget,
     ) -> Result<Step, Refusal> {
-        let action = self.open_action(progress, action)?;
-        let payload = self.accept_payload(action, payload)?;
         if action.is_rejection_target {
             state.checkpoint(action.id);
         }
-        for (key, field) in &payload {
+        for (key, field) in payload {
             state.set(key, field.clone());
         }
-        let (budget, mut warnings) = (&mut Budget::new(), Findings::up_to(MAX_STEP_FINDINGS - 1));
+        let mut warnings = Findings::up_to(MAX_STEP_FINDINGS - 1);
         calculate(action, &mut state, budget, &mut warnings)?;
         state.check_size()?;
 
         let turn = self.route(action, state.fields(), budget)?;
         let progress = self.advance(progress, &mut state, action, turn);
-        let (views, calculations) = self.disclose(action, &payload, state.fields())?;
+        let (views, calculations) = self.disclose(action, payload, state.fields())?;
         let warnings = warnings.into_vec().into_iter().chain(turn.warning(action)).collect();
-        Ok(Step { progress, state, views, calculations, warnings })
+        Ok(Step { progress, state, views, calculations, warnings, work: 0 })
     }
 
     /// Rejects an action, whose signer the caller has checked.
@@ -99,7 +112,7 @@ impl Blueprint {
             None => Progress { open: Vec::new(), waiting: Vec::new(), end: Some(End::Rejected) },
         };
         let views = self.disclose_reason(reason, [action].into_iter().chain(target));
-        Ok(Step { progress, state, views, calculations: Map::new(), warnings: Vec::new() })
+        Ok(Step { progress, state, views, calculations: Map::new(), warnings: Vec::new(), work: 0 })
     }
 
     fn open_action(&self, progress: &Progress, id: ActionId) -> Result<&Action, Refusal> {

@@ -11,6 +11,8 @@ pub struct Refusal {
     pub kind: RefusalKind,
     /// One or more. Paths point into the payload, and are empty where the fault lies elsewhere.
     pub findings: Vec<Finding>,
+    /// The steps of schemas and logic that were spent on finding it.
+    pub work: usize,
 }
 
 /// The kinds of [`Refusal`].
@@ -30,7 +32,11 @@ pub enum RefusalKind {
 
 impl Refusal {
     pub(super) fn new(kind: RefusalKind, code: &str, path: &str, message: impl fmt::Display) -> Self {
-        Self { kind, findings: vec![Finding::new(code, path, message)] }
+        Self::of(kind, vec![Finding::new(code, path, message)])
+    }
+
+    pub(super) fn of(kind: RefusalKind, findings: Vec<Finding>) -> Self {
+        Self { kind, findings, work: 0 }
     }
 
     pub(super) fn too_large(message: impl fmt::Display) -> Self {

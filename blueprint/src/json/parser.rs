@@ -158,6 +158,10 @@ impl<'t> Parser<'t> {
         }
         let number: Number =
             text.parse().map_err(|_| self.error_at(start, path, Cause::Expected("a number such as `-12.5e3`")))?;
+        // What is stored must read back, and `1e5` is stored as `1e+5`.
+        if number.as_str().len() > MAX_NUMBER_CHARS {
+            return Err(self.error_at(start, path, Cause::NumberOutOfRange));
+        }
         // Without an exponent, a number this short always fits a double.
         if let Some((_, exponent)) = text.split_once(['e', 'E']) {
             let modest = exponent.parse::<i32>().is_ok_and(|exponent| exponent.unsigned_abs() <= MAX_NUMBER_EXPONENT);

@@ -27,6 +27,11 @@ impl Budget {
         Self { steps: Meter::new(LOGIC_STEPS), bytes: Meter::new(LOGIC_BYTES) }
     }
 
+    /// Steps, with one for every 16 bytes built.
+    pub(crate) fn spent(&self) -> usize {
+        self.steps.spent() + self.bytes.spent() / 16
+    }
+
     pub(super) fn read<'a>(&mut self, value: &'a Value) -> Result<Datum<'a>, Exhausted> {
         Ok(match value {
             Value::Null => Datum::Null,

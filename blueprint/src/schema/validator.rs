@@ -28,6 +28,10 @@ impl Validation {
         }
     }
 
+    pub(crate) fn spent(&self) -> usize {
+        self.meter.spent()
+    }
+
     /// Adds to the findings. It fails only when the budget runs out, which leaves no verdict.
     pub(crate) fn check(&mut self, schema: &Schema, value: &Value) -> Result<(), Finding> {
         let mut walk = Walk { schema, validation: self, scopes: Vec::new(), evaluated: Vec::new(), quiet: false };

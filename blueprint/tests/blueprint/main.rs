@@ -11,6 +11,7 @@ mod disclosure;
 mod explosions;
 mod files;
 mod instance;
+mod merging;
 mod properties;
 mod real_files;
 mod rejection;

@@ -1,13 +1,13 @@
 //! Building a docket, judging a proposed one, and applying a certified one.
 
-use docketd_ledger::{Docket, Entry, MAX_DOCKET_BYTES, Transaction, TransactionId};
+use docketd_ledger::{Docket, Entry, MAX_DOCKET_BYTES, Outcome, Transaction, TransactionId};
 
 use super::{Draft, Execution};
 use crate::{Objection, ReadError, Report};
 
-/// A docket takes no further entry once its instance data and views come to this. Small transactions can touch large
-/// instances, so the docket's own size does not bound the memory that running it takes.
-const MAX_SECRET_BYTES: usize = 64 * 1024 * 1024;
+/// A docket takes no further entry once its entries' work comes to this: about a second's worth. Small transactions can
+/// touch large instances and run long expressions, so a docket's size bounds neither the time nor the memory it takes.
+const MAX_WORK: usize = 32 * 1024 * 1024;
 const HEADER_ALLOWANCE_BYTES: usize = 1024;
 
 /// Why a validator votes against a docket.
@@ -17,7 +17,7 @@ pub(crate) enum Flaw {
     Unsealable(TransactionId, Objection),
     #[error("the outcome of transaction {0} is not what this node gets")]
     WrongOutcome(TransactionId),
-    #[error("its entries touch more than {MAX_SECRET_BYTES} bytes of instance data")]
+    #[error("its entries take more work than a docket may")]
     TooHeavy,
 }
 
@@ -54,7 +54,10 @@ impl Draft<'_> {
                 return Ok(Err(Flaw::TooHeavy));
             }
             match self.run(transaction)? {
-                Ok(execution) if execution.outcome == *entry.outcome() => self.record(transaction, execution)?,
+                // Entries are equal only if their outcomes' bytes are, which leaves a proposer no room for padding.
+                Ok(execution) if Entry::new(transaction.clone(), execution.outcome.clone()) == *entry => {
+                    self.record(transaction, execution)?
+                }
                 Ok(_) => return Ok(Err(Flaw::WrongOutcome(transaction.id()))),
                 Err(objection) => return Ok(Err(Flaw::Unsealable(transaction.id(), objection))),
             }
@@ -77,10 +80,10 @@ impl Draft<'_> {
                         "cannot reproduce a sealed outcome; an instance that it moved is frozen on this node"
                     );
                     let report = match entry.outcome() {
-                        docketd_ledger::Outcome::Refused => Report::Refused(Objection::Frozen),
+                        Outcome::Refused => Report::Refused(Objection::Frozen),
                         _ => Report::plain(),
                     };
-                    Execution { outcome: entry.outcome().clone(), report, secrets: None }
+                    Execution::of(entry.outcome().clone(), report)
                 }
             };
             self.record(transaction, execution)?;
@@ -89,6 +92,6 @@ impl Draft<'_> {
     }
 
     fn is_heavy(&self) -> bool {
-        self.done.secret_bytes >= MAX_SECRET_BYTES
+        self.done.work >= MAX_WORK
     }
 }

@@ -25,9 +25,8 @@ impl Draft<'_> {
         }
         let position = position_after(transaction.id(), &[], blueprint.start());
         Ok(Execution {
-            outcome: Outcome::Advanced { previous: None, position, views: Vec::new() },
-            report: Report::plain(),
             secrets: Some(Secrets { state: State::default().to_bytes(), views: Vec::new() }),
+            ..Execution::of(Outcome::Advanced { previous: None, position, views: Vec::new() }, Report::plain())
         })
     }
 }

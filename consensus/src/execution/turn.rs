@@ -1,5 +1,6 @@
 //! Taking or rejecting an action.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -22,6 +23,9 @@ impl Draft<'_> {
             let is_past = self.is_sealed(&turn.opening.opened_by)?;
             return Err(if is_past { Objection::Beaten(action) } else { Objection::NotOpen(action) }.into());
         }
+        if instance.is_frozen {
+            return Err(Objection::Frozen.into());
+        }
         let (_, blueprint) = self.find_version(&instance.blueprint, instance.version)?;
         let participant = blueprint.sender(action).ok_or(Objection::Frozen)?;
         if instance.wallet_of(participant) != Some(transaction.header().signer) {
@@ -32,27 +36,31 @@ impl Draft<'_> {
 
     pub(super) fn run_turn(&self, transaction: &Transaction, turn: &Turn) -> Result<Execution, Stop> {
         let (instance, blueprint) = self.find_turn(transaction, turn)?;
-        if instance.is_frozen {
-            return Err(Objection::Frozen.into());
-        }
         let payload = match transaction.decrypt(&self.rules.data_key) {
             Ok(payload) if turn.key_epoch == self.rules.key_epoch => payload,
             _ => return Ok(Execution::refused(Objection::Undecryptable)),
         };
-        let (action, progress, state) =
-            (turn.opening.action, progress_of(&instance.position), self.state(&turn.instance)?);
+        let stored = self.stored_state(&turn.instance)?;
+        // These are the bytes that every node wrote, so if they do not parse, that is no fault of this node's disk.
+        let Ok(state) = State::from_bytes(&stored) else {
+            return Ok(Execution::refused(Objection::Frozen).costing(stored.len()));
+        };
+        let (action, progress) = (turn.opening.action, progress_of(&instance.position));
         // A rejection rewinds the state, so it closes every opening, even of an action that it opens again.
         let (step, kept) = if matches!(transaction.header().kind, Kind::Reject(_)) {
-            let Ok(reason) = str::from_utf8(&payload) else { return Ok(Execution::refused(reason_is_not_text())) };
+            let Ok(reason) = str::from_utf8(&payload) else {
+                return Ok(Execution::refused(reason_is_not_text()).costing(stored.len()));
+            };
             (blueprint.reject(&progress, state, action, reason), Vec::new())
         } else {
             let others = instance.position.open.iter().filter(|opening| opening.action != action);
             (blueprint.act(&progress, state, action, &payload), others.copied().collect())
         };
-        Ok(match step {
-            Ok(step) => self.seal_step(transaction.id(), &instance, &kept, step),
-            Err(refusal) => Execution::refused(Objection::of_refusal(action, refusal)),
-        })
+        let (work, execution) = match step {
+            Ok(step) => (step.work, self.seal_step(transaction.id(), &instance, &kept, step)),
+            Err(refusal) => (refusal.work, Execution::refused(Objection::of_refusal(action, refusal))),
+        };
+        Ok(execution.costing(work + stored.len()))
     }
 
     fn seal_step(&self, id: TransactionId, instance: &Instance, kept: &[Opening], step: Step) -> Execution {
@@ -66,7 +74,12 @@ impl Draft<'_> {
             wallet: *wallet,
             root: self.rules.data_key.view_salts(&id, wallet).commit(view.fields()),
         });
+        let secrets = Secrets {
+            state: step.state.to_bytes(),
+            views: views.iter().map(|(wallet, view)| (*wallet, view.to_bytes())).collect(),
+        };
         Execution {
+            work: secrets.state.len() + secrets.views.iter().map(|(_, view)| view.len()).sum::<usize>(),
             outcome: Outcome::Advanced {
                 previous: Some(instance.latest),
                 position: position_after(id, kept, step.progress),
@@ -76,22 +89,16 @@ impl Draft<'_> {
                 calculations: Value::Object(step.calculations).to_string(),
                 warnings: step.warnings,
             },
-            secrets: Some(Secrets {
-                state: step.state.to_bytes(),
-                views: views.iter().map(|(wallet, view)| (*wallet, view.to_bytes())).collect(),
-            }),
+            secrets: Some(secrets),
         }
     }
 
-    fn state(&self, instance: &InstanceId) -> Result<State, ReadError> {
-        let state = match self.done.changes.states.get(instance) {
-            Some(bytes) => State::from_bytes(bytes),
-            None => {
-                let missing = || ReadError(format!("the data of instance {instance} is missing").into());
-                State::from_bytes(&self.records.state(instance)?.ok_or_else(missing)?)
-            }
-        };
-        state.map_err(|_| ReadError(format!("the data of instance {instance} is damaged").into()))
+    fn stored_state(&self, instance: &InstanceId) -> Result<Cow<'_, [u8]>, ReadError> {
+        if let Some(state) = self.done.changes.states.get(instance) {
+            return Ok(state.into());
+        }
+        let missing = || ReadError(format!("the data of instance {instance} is missing").into());
+        Ok(self.records.state(instance)?.ok_or_else(missing)?.into())
     }
 }
 

@@ -23,12 +23,13 @@ impl Validator {
             return Ok(Err(Objection::PoolFull));
         }
         if source.is_none() {
-            let report = self.draft(step, self.docket_time_ms(step)).run(&transaction)?.map(|run| run.report);
-            if let Err(objection) | Ok(Report::Refused(objection)) = report {
-                return Ok(Err(objection));
+            let draft = self.draft(step, self.docket_time_ms(step));
+            // Before running it: that costs time, and its verdict says something about data that the sender cannot see.
+            if let Some(turn) = transaction.header().turn().filter(|turn| self.pool.has_rival(turn, Source::ANY)) {
+                return Ok(Err(draft.obstacle(&transaction)?.unwrap_or(Objection::RivalPending(turn.opening.action))));
             }
-            if let Some(turn) = transaction.header().turn().filter(|turn| self.pool.has_rival(turn)) {
-                return Ok(Err(Objection::RivalPending(turn.opening.action)));
+            if let Err(objection) | Ok(Report::Refused(objection)) = draft.run(&transaction)?.map(|run| run.report) {
+                return Ok(Err(objection));
             }
         }
         step.effects.writes.pending.push(transaction.clone());
@@ -63,7 +64,15 @@ impl Validator {
         transaction: &Transaction,
         source: Source,
     ) -> Result<Option<Objection>, ReadError> {
-        if self.pool.source_of(&transaction.id()).is_some() || !self.pool.has_room(transaction, source) {
+        let is_wanted = match (self.pool.source_of(&transaction.id()), source) {
+            (None, Source::Proposal) => true,
+            // An honest node has one transaction for an opening, unless it passes on a rival, whose own node keeps it.
+            (None | Some(Source::Proposal), Source::Peer(_)) => {
+                !transaction.header().turn().is_some_and(|turn| self.pool.has_rival(turn, source..=source))
+            }
+            _ => false,
+        };
+        if !is_wanted || !self.pool.has_room(transaction, source) {
             return Ok(None);
         }
         let obstacle = self.draft(step, self.docket_time_ms(step)).obstacle(transaction)?;

@@ -52,13 +52,17 @@ impl Validator {
             }
         }
         // Only a step of its own instance can take a transaction's opening away.
-        let mut beaten = Vec::new();
+        let (mut beaten, mut frozen) = (Vec::new(), Vec::new());
         for rival in draft.moved_instances().flat_map(|instance| self.pool.turns_of(instance)) {
-            if let Some(objection @ Objection::Beaten(_)) = draft.obstacle(rival)? {
-                beaten.push((rival.id(), rival.header().signer, Report::Refused(objection)));
+            match draft.obstacle(rival)? {
+                Some(Objection::Frozen) => frozen.push(rival.id()),
+                Some(objection) => beaten.push((rival.id(), rival.header().signer, Report::Refused(objection))),
+                None => {}
             }
         }
         beaten.retain(|(id, ..)| self.pool.remove(id) == Some(Source::Client));
+        frozen.iter().for_each(|id| self.pool.strand(id));
+        self.pool.forget_proposals();
 
         let mut executed = draft.finish();
         let reported =

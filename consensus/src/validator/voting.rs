@@ -23,7 +23,12 @@ impl Validator {
         log: Vec<Bytes>,
     ) -> Result<(), Halt> {
         for transaction in pending {
+            let (id, obstacle) =
+                (transaction.id(), self.draft(step, self.docket_time_ms(step)).obstacle(&transaction)?);
             self.pool.insert(transaction, Source::Client);
+            if obstacle.is_some() {
+                self.pool.strand(&id);
+            }
         }
         if log.is_empty() {
             return Ok(());

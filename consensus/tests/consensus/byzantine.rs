@@ -5,8 +5,9 @@ use docketd_consensus::{Event, Objection, Report};
 use docketd_ledger::wire::{self, gossip::Kind as Gossip};
 use docketd_ledger::{
     Ballot, Certificate, Digest, Docket, DocketHash, DocketHeader, End, Entry, InstanceId, Kind, Offer, Outcome,
-    Position, SealedDocket, SignatureCheck, Transaction, VoteKind,
+    Position, SealedDocket, SignatureCheck, Start, Transaction, VoteKind,
 };
+use sha2::{Digest as _, Sha256};
 
 use crate::process::{Process, opening, turn};
 use crate::simulator::{Arrival, Simulator, started};
@@ -67,23 +68,32 @@ impl Scene {
         self.simulator.tap.frame(2, Gossip::Vote(vote))
     }
 
-    /// The liar proposes a docket to some nodes, and backs it with both of its own votes.
-    fn push(&mut self, docket: &Docket, to: &[usize]) {
+    fn proposal(&mut self, docket: &Docket, round: u32) -> Bytes {
         let offer = Offer {
             register: self.simulator.genesis.register(),
             number: 3,
-            round: 0,
+            round,
             valid_round: None,
             docket: docket.hash(),
         };
         let signature = offer.sign(&self.simulator.nodes[LIAR].keys).to_field();
-        let proposal = wire::Proposal { round: 0, valid_round: None, signature, docket: docket.encode() };
-        let proposal = self.simulator.tap.frame(2, Gossip::Proposal(proposal));
+        let proposal = wire::Proposal { round, valid_round: None, signature, docket: docket.encode() };
+        self.simulator.tap.frame(2, Gossip::Proposal(proposal))
+    }
+
+    /// The liar proposes a docket to some nodes, and backs it with both of its own votes.
+    fn push(&mut self, docket: &Docket, to: &[usize]) {
+        let proposal = self.proposal(docket, 0);
         for frame in
             [proposal, self.vote(VoteKind::Prevote, docket.hash()), self.vote(VoteKind::Precommit, docket.hash())]
         {
             to.iter().for_each(|node| self.simulator.send(LIAR, *node, Arrival::Frame(LIAR, frame.clone())));
         }
+    }
+
+    fn gossip_transactions(&mut self, transactions: &[Transaction]) {
+        let frame = self.simulator.tap.frame(2, Gossip::Transactions(Transaction::encode_batch(transactions)));
+        self.simulator.gossip(LIAR, &frame);
     }
 
     fn honest_votes_for(&self, docket: &Docket) -> usize {
@@ -211,14 +221,74 @@ fn invalid_data_that_skipped_the_door_is_sealed_as_a_refusal_and_leaves_the_acti
     let mut scene = Scene::new();
     let before = scene.simulator.instance(0, scene.instance);
     let invalid = scene.process.act(scene.instance, opening(&before, 1), r#"{"quantity": "many"}"#);
-    let frame =
-        scene.simulator.tap.frame(2, Gossip::Transactions(Transaction::encode_batch(std::slice::from_ref(&invalid))));
-    scene.simulator.gossip(LIAR, &frame);
+    scene.gossip_transactions(std::slice::from_ref(&invalid));
     scene.simulator.run_for(10);
     let report = scene.simulator.seal(0, &invalid);
     assert!(matches!(report, Report::Refused(Objection::InvalidData(findings)) if findings[0].path == "/quantity"));
     assert_eq!(scene.simulator.nodes[2].disk.dockets[2].docket.entries(), [Entry::new(invalid, Outcome::Refused)]);
     assert_eq!(scene.simulator.instance(2, scene.instance), before);
+}
+
+#[test]
+fn an_outcome_with_padding_is_never_sealed() {
+    let scene = Scene::new();
+    let mut padded: wire::Docket = wire::decode("", scene.with_outcome(|_, _| {}).encode(), 1).unwrap();
+    let outcome = [padded.entries[0].outcome.as_ref(), &[0x78, 0x01]].concat();
+    let transaction = scene.honest.transaction();
+    let parts: [&[u8]; 4] =
+        [b"docketd/1/entry", &transaction.id().to_field(), transaction.signature().as_bytes(), &outcome];
+    let leaf = Sha256::digest(parts.map(|part| [&(part.len() as u64).to_be_bytes(), part].concat()).concat());
+    padded.header.as_mut().unwrap().merkle_root = docketd_ledger::merkle_root(&[leaf]).to_field();
+    padded.entries[0].outcome = outcome.into();
+    scene.assert_never_sealed(&Docket::decode(wire::encode(&padded), SignatureCheck::Always).unwrap());
+}
+
+#[test]
+fn a_conflicting_vote_is_logged_once_however_often_it_comes() {
+    let mut scene = Scene::new();
+    for choice in [1, 2].into_iter().cycle().take(100) {
+        let vote = scene.vote(VoteKind::Prevote, DocketHash::from_bytes([choice; 32]));
+        scene.simulator.gossip(LIAR, &vote);
+    }
+    scene.simulator.run_for(100);
+    assert_eq!(scene.simulator.nodes[0].disk.log.len(), 2);
+}
+
+#[test]
+fn proposals_for_later_rounds_leave_nothing_in_the_pool_after_their_height() {
+    let mut scene = Scene::new();
+    let unwanted = Start { version_hash: Digest::default(), ..Process::terms() };
+    let unwanted = Entry::new(scene.process.sign("buyer", Kind::Start(unwanted), ""), Outcome::Refused);
+    let later = scene.proposal(&scene.docket(vec![unwanted]), 4);
+    scene.simulator.gossip(LIAR, &later);
+    scene.simulator.run_for(10);
+    assert!(scene.simulator.nodes[0].wake_at_ms.is_some(), "the proposal was taken");
+    scene.push(&scene.docket(vec![scene.honest.clone()]), &[0, 1, 2]);
+    scene.simulator.run_until_quiet();
+    assert_eq!(scene.simulator.height(0), 3);
+}
+
+#[test]
+fn a_peer_gets_one_place_in_the_pool_for_an_opening() {
+    let mut scene = Scene::new();
+    let first = opening(&scene.simulator.instance(0, scene.instance), 1);
+    let junk: Vec<_> = (0..50).map(|_| scene.process.act(scene.instance, first, "junk")).collect();
+    scene.gossip_transactions(&junk);
+    scene.simulator.run_until_quiet();
+    assert_eq!(scene.simulator.nodes[0].disk.sealed.len(), 3);
+}
+
+#[test]
+fn refusals_count_towards_the_work_that_a_docket_may_take() {
+    for (publications, is_sealed) in [(17, true), (18, false)] {
+        let mut scene = Scene::new();
+        let mut refused = || Entry::new(scene.process.sign("buyer", Kind::Publish([0; 16]), "junk"), Outcome::Refused);
+        let entries = (0..publications).map(|_| refused()).collect();
+        let docket = scene.docket(entries);
+        scene.push(&docket, &[0, 1, 2]);
+        scene.simulator.run_for(100);
+        assert_eq!(scene.honest_votes_for(&docket) > 0, is_sealed);
+    }
 }
 
 fn certify(scene: &Scene, docket: &Docket, signers: &[usize]) -> SealedDocket {
@@ -257,4 +327,10 @@ fn a_certified_outcome_that_cannot_be_reproduced_is_applied_and_freezes_only_its
     let next = scene.process.act(scene.instance, instance.position.open[0], "{}");
     assert_eq!(scene.simulator.submit(0, &next), Err(Objection::Frozen));
     assert!(matches!(scene.simulator.seal(0, &scene.process.start()), Report::Applied { .. }));
+
+    // Nobody can seal it, so it must not keep the rounds going.
+    let sent = scene.simulator.sent.len();
+    scene.gossip_transactions(&[next]);
+    scene.simulator.run_for(60_000);
+    assert_eq!(scene.simulator.sent.len(), sent);
 }

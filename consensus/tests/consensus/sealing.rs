@@ -190,3 +190,14 @@ fn a_validator_with_a_wrong_clock_neither_stops_the_others_nor_moves_the_registe
     assert!(simulator.nodes[3].disk.dockets.iter().all(|sealed| sealed.docket.header().time_ms <= simulator.wall_ms()));
     simulator.heal_and_check();
 }
+
+#[test]
+fn a_number_that_grows_when_it_is_stored_never_leaves_a_state_that_cannot_be_read() {
+    let (mut simulator, mut process, id) = started(1, 14);
+    let first = opening(&simulator.instance(0, id), 1);
+    let order = |zeros| format!(r#"{{"quantity": 2.{}e1}}"#, "0".repeat(zeros));
+    assert!(matches!(simulator.submit(0, &process.act(id, first, &order(124))), Err(Objection::InvalidData(_))));
+    simulator.seal(0, &process.act(id, first, &order(123)));
+    let report = simulator.seal(0, &process.act(id, opening(&simulator.instance(0, id), 2), "{}"));
+    assert!(matches!(report, Report::Applied { .. }));
+}

@@ -12,7 +12,7 @@ use docketd_tenant::{Setup, Tenant};
 use rand::distr::{Alphanumeric, SampleString};
 
 use crate::config::{Config, DEFAULT_API_LISTEN, DEFAULT_P2P_LISTEN};
-use crate::home::{Home, write_new};
+use crate::home::{Home, make_private_folder, write_new};
 
 /// Not a flag, because other users of a machine can read a process's arguments.
 const PASSWORD_VARIABLE: &str = "DOCKETD_ADMIN_PASSWORD";
@@ -68,6 +68,7 @@ impl Init {
 
     fn fill_home(&self, setup: &Setup) -> anyhow::Result<NodeId> {
         let seeds = self.home.generate_seeds()?;
+        make_private_folder(&self.home.database())?;
         let store = Store::create(&self.home.database(), seeds.master_key())?;
         Tenant::initialize(&store.local(), setup)?;
         // Last, since it is what marks a folder as a home.

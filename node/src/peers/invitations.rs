@@ -36,7 +36,8 @@ impl Peers {
             return Ok(true);
         }
         if self.trusted.contains(&founder) {
-            return self.registers.join(&genesis, self.first_organization).map(|_| true);
+            self.registers.join(&genesis, self.first_organization)?;
+            return Ok(true);
         }
         if self.declined.lock().unwrap_or_else(PoisonError::into_inner).put(register, ()).is_none() {
             tracing::warn!(%register, %founder, "declined an invitation: its founder is not in network.trusted_peers");

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use docketd_consensus::{Effects, Event, Fetch, Halt, Validator};
 use docketd_ledger::TransactionId;
@@ -14,8 +15,9 @@ use super::sync::fetch_dockets;
 use super::{Ending, Joined, lock};
 use crate::clock;
 
-/// The events of one step share one sync. A vote that one of them causes waits for the rest, so they are few.
-const EVENTS_PER_STEP: usize = 256;
+/// The events of one step share one sync. A vote that one of them causes waits for the rest, so a step takes no
+/// further event after this long.
+const STEP_TIME: Duration = Duration::from_millis(20);
 
 pub(super) struct Driver {
     validator: Validator,
@@ -31,14 +33,16 @@ impl Driver {
 
     pub(super) fn step(&mut self, register: &Arc<Joined>) {
         let mut submissions: Vec<Option<(TransactionId, Admission)>> = Vec::new();
-        let mut events =
-            std::iter::from_fn(|| lock(&register.inbox).pop()).take(EVENTS_PER_STEP).map(|work| match work {
-                Work::FromPeer(_, event) => event,
-                Work::Submit(transaction, admission) => {
-                    submissions.push(Some((transaction.id(), admission)));
-                    Event::Submit(submissions.len() as u64 - 1, transaction)
-                }
-            });
+        let (started, mut is_first) = (Instant::now(), true);
+        let next =
+            || (std::mem::take(&mut is_first) || started.elapsed() < STEP_TIME).then(|| lock(&register.inbox).pop())?;
+        let mut events = std::iter::from_fn(next).map(|work| match work {
+            Work::FromPeer(_, event) => event,
+            Work::Submit(transaction, admission) => {
+                submissions.push(Some((transaction.id(), admission)));
+                Event::Submit(submissions.len() as u64 - 1, transaction)
+            }
+        });
         let effects = match self.validator.step(clock::now(), &register.store, &mut events) {
             Ok(effects) => effects,
             Err(Halt::Read(error)) => return fail(register, &error),

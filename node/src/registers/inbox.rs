@@ -11,6 +11,8 @@ use super::Ending;
 /// What one peer, or all clients together, may have waiting in one lane.
 const SHARE_EVENTS: usize = 4096;
 const SHARE_BYTES: usize = 24 * 1024 * 1024;
+/// After this many, one piece of bulk work has its turn, so that a flood of votes cannot starve clients.
+const URGENT_IN_A_ROW: u8 = 16;
 
 pub(super) type Admission = oneshot::Sender<Result<Ending, Objection>>;
 
@@ -20,11 +22,12 @@ pub(super) enum Work {
     FromPeer(NodeId, Event),
 }
 
-/// Votes never wait behind transactions, and a flood costs only its own source.
+/// Votes go ahead of transactions, and a flood fills only the share of the peer that it comes from.
 #[derive(Default)]
 pub(super) struct Inbox {
     urgent: Lane,
     bulk: Lane,
+    urgent_in_a_row: u8,
     /// A thread is stepping the validator.
     is_attended: bool,
     /// Something has happened since its last step began.
@@ -79,7 +82,10 @@ impl Inbox {
     }
 
     pub(super) fn pop(&mut self) -> Option<Work> {
-        let lane = if self.urgent.queue.is_empty() { &mut self.bulk } else { &mut self.urgent };
+        let is_bulk_due =
+            self.urgent.queue.is_empty() || (self.urgent_in_a_row >= URGENT_IN_A_ROW && !self.bulk.queue.is_empty());
+        self.urgent_in_a_row = if is_bulk_due { 0 } else { self.urgent_in_a_row.saturating_add(1) };
+        let lane = if is_bulk_due { &mut self.bulk } else { &mut self.urgent };
         let work = lane.queue.pop_front()?;
         let (events, bytes) = lane.shares.entry(work.source()).or_default();
         *events -= 1;

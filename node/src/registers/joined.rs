@@ -107,11 +107,10 @@ impl Joined {
         }
     }
 
-    /// Checks a gossip frame, and hands it to the validator.
-    pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<(), GateError> {
+    /// Checks a gossip frame, and hands it to the validator. Returns false if the peer has too much waiting.
+    pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<bool, GateError> {
         let message = self.gate.open(&peer, frame, SignatureCheck::Unless(&self.shared.seen))?;
-        self.send(Work::FromPeer(peer, Event::Gossip(peer, message)));
-        Ok(())
+        Ok(self.send(Work::FromPeer(peer, Event::Gossip(peer, message))))
     }
 
     /// Takes note of a member's height. One that is not ahead leaves an idle register idle.

@@ -87,7 +87,7 @@ impl Service {
         wait: Duration,
     ) -> Reply<Publication> {
         let (signed, warnings) = self
-            .blocking(caller, move |service, caller| {
+            .rationed(&self.parsing, caller, move |service, caller| {
                 let (seed, json) = service.draft(caller, &id)?.ok_or(NodeError::NotFound("draft"))?;
                 let register = service.owned(caller, &register_id)?;
                 let blueprint =
@@ -96,7 +96,7 @@ impl Service {
                 Ok((Signed::new(register, &key, Kind::Publish(seed), &json)?, blueprint.warnings()))
             })
             .await?;
-        let ended = signed.admit().await?.end_within(wait).await?;
+        let ended = signed.admit().await?.wait(wait).await.end()?;
         Ok(Publication {
             blueprint_id: id,
             register_id,

@@ -10,7 +10,7 @@ use futures::future::{join_all, try_join_all};
 
 use super::{Reply, Service, internal};
 use crate::clock;
-use crate::registers::Joined;
+use crate::registers::{JoinError, Joined};
 
 impl Service {
     pub(super) async fn found(&self, caller: &Caller, new: NewRegister) -> Reply<Register> {
@@ -24,7 +24,10 @@ impl Service {
                 let path = if error == GenesisError::Name { "/name" } else { "/validators" };
                 invalid("invalid-register", path, error.to_string())
             })?;
-            service.registers.join(&genesis, caller.organization).map_err(internal)
+            service.registers.join(&genesis, caller.organization).map_err(|error| match error {
+                JoinError::Full => NodeError::TooLarge(error.to_string()),
+                JoinError::Failed(error) => internal(error),
+            })
         });
         let register = register.await?;
 

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use docketd_api::NodeError;
 use docketd_api::model::{self, EndReason, InstanceState, NewInstance, OpenAction, TransactionStatus, WalletView};
-use docketd_blueprint::{Blueprint, View};
+use docketd_blueprint::{Blueprint, MergedView, View};
 use docketd_consensus::{Instance, Objection, Records, Version};
 use docketd_ledger::{Address, Binding, BlueprintId, End, InstanceId, Kind, Position, Start, TransactionId, WalletKey};
 use docketd_tenant::Caller;
+use serde_json::value::RawValue;
 
 use super::submitting::Signed;
 use super::{Reply, Service, internal};
@@ -28,7 +29,7 @@ impl Service {
                 self.blocking(caller, move |service, caller| service.sign_start(caller, &new)).await?.admit().await
             }
         });
-        let ended = admitted.await?.end_within(wait).await?;
+        let ended = admitted.await?.wait(wait).await.end()?;
         let id = InstanceId::from(ended.transaction.id());
         match &ended.transaction.header().kind {
             Kind::Start(start) if ended.applied.is_none() => Ok(describe_start(id, &ended.register, start)),
@@ -95,11 +96,12 @@ impl Service {
         if instance.is_frozen {
             return Err(Objection::Frozen.into());
         }
-        let mut data = serde_json::Map::new();
+        let mut merged = MergedView::default();
         for view in register.store.views(&instance_id, &wallet).map_err(internal)? {
-            View::from_bytes(&view.map_err(internal)?).map_err(internal)?.merge_into(&mut data);
+            merged.add(&View::from_bytes(&view.map_err(internal)?).map_err(internal)?).map_err(internal)?;
         }
-        Ok(WalletView { instance_id, wallet, data })
+        let data = RawValue::from_string(String::from_utf8(merged.to_bytes()).map_err(internal)?).map_err(internal)?;
+        Ok(WalletView { instance_id, wallet, data, is_truncated: merged.is_truncated() })
     }
 
     pub(super) fn find_instance(&self, caller: &Caller, id: &InstanceId) -> Reply<(Arc<Joined>, Instance)> {

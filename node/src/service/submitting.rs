@@ -1,4 +1,4 @@
-//! A transaction's way through this node, a type for each stage: signed, admitted, ended.
+//! A transaction's way through this node, a type for each stage: signed, admitted, awaited, ended.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use docketd_api::NodeError;
 use docketd_api::model::TransactionStatus;
 use docketd_blueprint::Finding;
 use docketd_consensus::Report;
-use docketd_ledger::{Kind, Outcome, SignError, Transaction, WalletKey};
+use docketd_ledger::{Address, Kind, Outcome, SignError, Transaction, WalletKey};
 use docketd_storage::{SealedEntry, StoreError};
 
 use super::{Reply, internal};
@@ -25,7 +25,13 @@ pub(super) struct Admitted {
     ending: Ending,
 }
 
-/// The wait is over: it took effect, or is still pending.
+/// The client has waited as long as it will.
+pub(super) struct Awaited {
+    signed: Signed,
+    has_ended: bool,
+}
+
+/// It took effect, or is still pending.
 pub(super) struct Ended {
     pub(super) register: Arc<Joined>,
     pub(super) transaction: Transaction,
@@ -55,10 +61,22 @@ impl Signed {
 }
 
 impl Admitted {
-    /// A refusal on the ledger is an error, like one at the door. With no wait, the answer is always "pending".
-    pub(super) async fn end_within(self, wait: Duration) -> Reply<Ended> {
+    /// With no time to wait, the answer is always "pending".
+    pub(super) async fn wait(self, time: Duration) -> Awaited {
+        let has_ended = !time.is_zero() && tokio::time::timeout(time, self.ending.reached()).await.is_ok();
+        Awaited { signed: self.signed, has_ended }
+    }
+}
+
+impl Awaited {
+    pub(super) fn signer(&self) -> Address {
+        self.signed.transaction.header().signer
+    }
+
+    /// Reads the report. A refusal on the ledger is an error, like one at the door.
+    pub(super) fn end(self) -> Reply<Ended> {
         let Signed { register, transaction } = self.signed;
-        if wait.is_zero() || tokio::time::timeout(wait, self.ending.reached()).await.is_err() {
+        if !self.has_ended {
             return Ok(Ended { register, transaction, applied: None });
         }
         // Both were written a moment ago, so these reads are from memory.

@@ -1,21 +1,24 @@
 //! Taking and rejecting actions, whether this node signs them or the client did.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use docketd_api::NodeError;
-use docketd_api::model::{self, ActionReply, TurnRequest};
+use docketd_api::model::{self, ActionReply, Finding, TurnRequest};
 use docketd_consensus::Objection;
 use docketd_ledger::{DecodeError, Kind, Outcome, SignatureCheck, Transaction, Turn};
 use docketd_tenant::Caller;
 use futures::future::join_all;
 use serde_json::value::RawValue;
 
-use super::submitting::{Admitted, Ended, Signed};
+use super::submitting::{Admitted, Awaited, Signed};
 use super::{Reply, Service, internal};
 
 const MAX_BATCH_TRANSACTIONS: usize = 1000;
+/// The calculations in one reply. A whole state fits, so only a batch can run out.
+const MAX_RESULTS_BYTES: usize = 16 * 1024 * 1024;
 
 impl Service {
     pub(super) async fn act_or_reject(
@@ -30,8 +33,9 @@ impl Service {
                 self.blocking(caller, move |service, caller| service.sign_turn(caller, &request)).await?.admit().await
             }
         });
-        let ended = admitted.await?.end_within(wait).await?;
-        self.blocking(caller, move |service, caller| service.reply_to(caller, ended)).await
+        let awaited = admitted.await?.wait(wait).await;
+        self.blocking(caller, move |service, caller| service.reply_to(caller, awaited, &mut { MAX_RESULTS_BYTES }))
+            .await
     }
 
     fn sign_turn(&self, caller: &Caller, request: &TurnRequest) -> Reply<Signed> {
@@ -63,9 +67,13 @@ impl Service {
             });
             admissions = join_all(retries).await;
         }
-        let ended = join_all(admissions.into_iter().map(|admission| async { admission?.end_within(wait).await })).await;
+        let awaited = join_all(admissions.into_iter().map(|admission| async { Ok(admission?.wait(wait).await) })).await;
         self.blocking(caller, move |service, caller| {
-            Ok(ended.into_iter().map(|ended| service.reply_to(caller, ended?)).collect())
+            let mut room_bytes = MAX_RESULTS_BYTES;
+            Ok(awaited
+                .into_iter()
+                .map(|awaited: Reply<_>| service.reply_to(caller, awaited?, &mut room_bytes))
+                .collect())
         })
         .await
     }
@@ -91,6 +99,12 @@ impl Service {
         if transactions.is_empty() {
             return Err(refuse("/transactions".to_owned(), DecodeError::Field("the list of transactions")));
         }
+        let mut ids = BTreeSet::new();
+        if let Some(index) = transactions.iter().position(|transaction| !ids.insert(transaction.id())) {
+            let (path, message) =
+                (format!("/transactions/{index}"), "the batch holds this transaction twice".to_owned());
+            return Err(NodeError::Invalid { code: "malformed-transaction", path, message });
+        }
         Ok(transactions)
     }
 
@@ -102,7 +116,13 @@ impl Service {
         Signed { register, transaction: transaction.clone() }.admit().await
     }
 
-    fn reply_to(&self, caller: &Caller, ended: Ended) -> Reply<ActionReply> {
+    fn reply_to(&self, caller: &Caller, awaited: Awaited, room_bytes: &mut usize) -> Reply<ActionReply> {
+        // Whoever saw a transaction in gossip can submit it too, so submitting does not make the caller its sender.
+        let is_sender = self.speaks_for(caller, &awaited.signer())?;
+        let ended = awaited.end().map_err(|error| match error {
+            NodeError::Objection(objection) if !is_sender => objection.without_findings().into(),
+            error => error,
+        })?;
         let (id, header) = (ended.transaction.id(), ended.transaction.header());
         let (next_actions, is_complete) = match ended.outcome() {
             Some(Outcome::Advanced { position, .. }) => {
@@ -113,11 +133,16 @@ impl Service {
             _ => (Vec::new(), false),
         };
         let (status, docket_number) = (ended.status(), ended.docket_number());
-        // Whoever saw a signed transaction can submit it, so submitting it does not make the caller its sender.
-        let (calculations, warnings) = match ended.applied {
-            Some(applied) if self.speaks_for(caller, &header.signer)? => (applied.calculations, applied.warnings),
-            _ => ("{}".to_owned(), Vec::new()),
+        let (mut calculations, mut warnings) = match ended.applied.filter(|_| is_sender) {
+            Some(applied) => (applied.calculations, applied.warnings.into_iter().map(Finding::from).collect()),
+            None => ("{}".to_owned(), Vec::new()),
         };
+        if calculations.len() > *room_bytes {
+            calculations = "{}".to_owned();
+            let message = "the reply has no room for the calculations; read them in the wallet's view".to_owned();
+            warnings.push(Finding { code: "calculations-omitted".to_owned(), path: String::new(), message });
+        }
+        *room_bytes = room_bytes.saturating_sub(calculations.len());
         Ok(ActionReply {
             transaction_id: id,
             status,
@@ -125,7 +150,7 @@ impl Service {
             next_actions,
             calculations: RawValue::from_string(calculations).map_err(internal)?,
             is_complete,
-            warnings: warnings.into_iter().map(Into::into).collect(),
+            warnings,
         })
     }
 }
