@@ -6,6 +6,7 @@
 
 mod access;
 mod extract;
+mod library;
 pub mod model;
 mod node;
 mod openapi;
@@ -14,5 +15,6 @@ mod router;
 mod routes;
 mod server;
 
+pub use library::Library;
 pub use node::{Node, NodeError};
 pub use server::serve;

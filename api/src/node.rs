@@ -5,18 +5,18 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_consensus::Objection;
-use docketd_ledger::{Address, BlueprintId, InstanceId, RegisterId, TransactionId};
+use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
 use docketd_tenant::{Caller, TenantError};
-use serde_json::Value;
 
+use crate::Library;
 use crate::model::{
-    ActionReply, ChainCheck, Docket, Draft, DraftSummary, Health, Instance, NewInstance, NewRegister, NodeInfo, Page,
-    PageRequest, Peer, Publication, Register, Transaction, TurnRequest, WalletView,
+    ActionReply, ChainCheck, Docket, Health, Instance, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer,
+    Register, Transaction, TurnRequest, WalletView,
 };
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
 #[async_trait]
-pub trait Node: Send + Sync + 'static {
+pub trait Node: Library + Send + Sync + 'static {
     /// Whether the node can do its work.
     fn health(&self) -> Health;
     /// The node's identity and addresses.
@@ -56,21 +56,6 @@ pub trait Node: Send + Sync + 'static {
         batch: Bytes,
         wait: Duration,
     ) -> Result<Vec<Result<ActionReply, NodeError>>, NodeError>;
-
-    /// Stores a blueprint or template file as a draft.
-    async fn create_draft(&self, caller: &Caller, file: Bytes) -> Result<Draft, NodeError>;
-    /// The drafts of the caller's organisation.
-    async fn drafts(&self, caller: &Caller, page: PageRequest) -> Result<Page<DraftSummary>, NodeError>;
-    /// A draft, or else the latest published version.
-    async fn blueprint(&self, caller: &Caller, id: BlueprintId) -> Result<Value, NodeError>;
-    /// Publishes a draft as its next version in a register.
-    async fn publish(
-        &self,
-        caller: &Caller,
-        draft: BlueprintId,
-        register: RegisterId,
-        wait: Duration,
-    ) -> Result<Publication, NodeError>;
 
     /// Starts an instance.
     async fn start(&self, caller: &Caller, instance: NewInstance, wait: Duration) -> Result<Instance, NodeError>;

@@ -4,6 +4,7 @@ mod chain;
 mod drafts;
 mod founding;
 mod instances;
+mod library;
 mod submitting;
 mod turns;
 
@@ -13,13 +14,12 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
-    ActionReply, ChainCheck, Docket, Draft, DraftSummary, Health, HealthStatus, Instance, NewInstance, NewRegister,
-    NodeInfo, Page, PageRequest, Peer, Publication, Register, Transaction, TurnRequest, WalletView,
+    ActionReply, ChainCheck, Docket, Health, HealthStatus, Instance, NewInstance, NewRegister, NodeInfo, Page,
+    PageRequest, Peer, Register, Transaction, TurnRequest, WalletView,
 };
 use docketd_api::{Node, NodeError};
-use docketd_ledger::{Address, BlueprintId, InstanceId, RegisterId, TransactionId};
+use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
 use docketd_tenant::{Caller, Tenant};
-use serde_json::Value;
 use tokio::sync::Semaphore;
 
 use crate::peers::Peers;
@@ -174,31 +174,6 @@ impl Node for Service {
 
     async fn submit(&self, caller: &Caller, batch: Bytes, wait: Duration) -> Reply<Vec<Reply<ActionReply>>> {
         self.submit_batch(caller, batch, wait).await
-    }
-
-    async fn create_draft(&self, caller: &Caller, file: Bytes) -> Reply<Draft> {
-        self.rationed(&self.parsing, caller, move |service, caller| service.store_draft(caller, &file)).await
-    }
-
-    async fn drafts(&self, caller: &Caller, page: PageRequest) -> Reply<Page<DraftSummary>> {
-        self.blocking(caller, move |service, caller| service.list_drafts(caller, page)).await
-    }
-
-    async fn blueprint(&self, caller: &Caller, id: BlueprintId) -> Reply<Value> {
-        self.freshly(caller, || {
-            self.rationed(&self.parsing, caller, move |service, caller| service.read_blueprint(caller, &id))
-        })
-        .await
-    }
-
-    async fn publish(
-        &self,
-        caller: &Caller,
-        draft: BlueprintId,
-        register: RegisterId,
-        wait: Duration,
-    ) -> Reply<Publication> {
-        self.publish_draft(caller, draft, register, wait).await
     }
 
     async fn start(&self, caller: &Caller, instance: NewInstance, wait: Duration) -> Reply<Instance> {
