@@ -3,7 +3,7 @@
 //! A file is read into a [`Document`], whose bytes are what gets published. Every validator compiles those bytes
 //! into a [`Blueprint`], and runs each action on the public [`Progress`] and the secret [`State`] of an instance.
 //! There is no I/O, clock or randomness, and all work is counted, so they all reach the same [`Step`] or the same
-//! [`Refusal`]. `docs/blueprints.md` describes the format.
+//! [`Refusal`]. `docs/blueprints.md` describes the format, and [`builder`] writes it from Rust.
 //!
 //! ```
 //! use docketd_blueprint::{Blueprint, Document, State};
@@ -29,11 +29,14 @@
 //! ```
 
 mod action_set;
+pub mod builder;
 mod check;
+mod diagram;
 mod document;
 mod engine;
 mod finding;
 pub mod json;
+mod library;
 mod limits;
 mod logic;
 mod meter;
@@ -41,13 +44,19 @@ mod model;
 mod number;
 mod pointer;
 mod schema;
+mod source;
 mod spelling;
 mod template;
 
 pub use crate::document::Document;
-pub use crate::engine::{End, MergedView, Progress, Refusal, RefusalKind, State, Step, View};
+pub use crate::engine::{
+    Calculated, Disclosed, End, MergedView, NextAction, Progress, Refusal, RefusalKind, Routed, State, Step, View,
+};
 pub use crate::finding::Finding;
+pub use crate::library::{BuiltinSchema, builtin_schema, builtin_schemas};
 pub use crate::limits::{MAX_BLUEPRINT_BYTES, MAX_PAYLOAD_BYTES, MAX_STATE_BYTES, MAX_VIEWS_BYTES};
 pub use crate::logic::{Logic, LogicError};
 pub use crate::model::{ActionId, Blueprint, Participant};
 pub use crate::schema::Schema;
+pub use crate::source::{Place, Source};
+pub use crate::template::{Example, Template};

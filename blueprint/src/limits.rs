@@ -35,6 +35,8 @@ pub(crate) const MAX_SCHEMA_DEPTH: usize = 256;
 pub(crate) const MAX_PATTERN_BYTES: usize = 2_048;
 pub(crate) const MAX_PATTERN_STATES: usize = 50_000;
 pub(crate) const MAX_URI_BYTES: usize = 1_024;
+/// How many different outside schemas one blueprint may take in.
+pub(crate) const MAX_LIBRARY_SCHEMAS: usize = 200;
 
 /// For what rendering one template reads and builds, beyond one copy of the template.
 pub(crate) const TEMPLATE_BYTES: usize = 16 << 20;

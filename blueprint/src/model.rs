@@ -71,6 +71,8 @@ pub(crate) struct Action {
 
 #[derive(Debug)]
 pub(crate) struct Route {
+    /// Its `description`, or else its `id`, for a diagram.
+    pub(crate) label: String,
     pub(crate) next: ActionSet,
     pub(crate) condition: Option<Logic>,
     pub(crate) is_default: bool,
@@ -108,6 +110,11 @@ impl Blueprint {
     /// The participants, in file order.
     pub fn participants(&self) -> impl Iterator<Item = &Participant> {
         self.participants.iter()
+    }
+
+    /// The ids of the actions, in file order.
+    pub fn action_ids(&self) -> impl Iterator<Item = ActionId> {
+        self.actions.iter().map(|action| action.id)
     }
 
     /// The id of the participant that sends an action.

@@ -30,6 +30,8 @@ enum Shape {
     CredentialIssued,
     CredentialRequired,
     Claim,
+    Template,
+    Example,
 }
 
 impl Shape {
@@ -85,6 +87,21 @@ impl Shape {
                 (&["type", "acceptedIssuers", "revocationCheckPolicy"], &[("requiredClaims", Object(Self::Claim))])
             }
             Self::Claim => (&["claimName", "sourceField", "expectedValue"], &[]),
+            Self::Template => (
+                &[
+                    "id",
+                    "title",
+                    "description",
+                    "category",
+                    "tags",
+                    "author",
+                    "template",
+                    "parameterSchema",
+                    "defaultParameters",
+                ],
+                &[("version", Integer), ("examples", Object(Self::Example))],
+            ),
+            Self::Example => (&["name", "description", "parameters"], &[]),
         }
     }
 
@@ -97,9 +114,18 @@ impl Shape {
 
 /// Puts known keys in camelCase, action ids in numbers and participant ids in strings.
 pub(crate) fn normalise(blueprint: &mut Value) -> Result<(), Vec<Finding>> {
+    normalise_as(blueprint, Shape::Blueprint)
+}
+
+/// Puts the keys around a template's blueprint in camelCase.
+pub(crate) fn normalise_template(file: &mut Value) -> Result<(), Vec<Finding>> {
+    normalise_as(file, Shape::Template)
+}
+
+fn normalise_as(file: &mut Value, shape: Shape) -> Result<(), Vec<Finding>> {
     let mut errors = Findings::up_to(MAX_ERRORS);
-    match blueprint {
-        Value::Object(object) => respell(object, Shape::Blueprint, &Path::ROOT, &mut errors),
+    match file {
+        Value::Object(object) => respell(object, shape, &Path::ROOT, &mut errors),
         _ => errors.add("invalid-field", &Path::ROOT, "a blueprint must be a JSON object"),
     }
     errors.into_result()

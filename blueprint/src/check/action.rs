@@ -123,7 +123,9 @@ impl Reader {
 
     fn route(&mut self, route: &Value, path: &Path<'_>) -> Option<Route> {
         let route = self.object(route, path)?;
+        let label = ["description", "id"].into_iter().find_map(|key| route.get(key)?.as_str());
         Some(Route {
+            label: label.unwrap_or_default().to_owned(),
             next: self.each(route, "nextActionIds", path, Self::target),
             condition: member(route, "condition").and_then(|rule| self.condition(rule, &path.key("condition"))),
             is_default: self.flag(route, "isDefault", path).unwrap_or(false),

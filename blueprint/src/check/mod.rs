@@ -75,7 +75,7 @@ impl Blueprint {
     }
 
     /// The actions that the file names as able to follow this one.
-    fn named_successors(&self, action: &Action) -> ActionSet {
+    pub(crate) fn named_successors(&self, action: &Action) -> ActionSet {
         if !action.routes.is_empty() {
             return action.routes.iter().fold(ActionSet::default(), |all, route| all | route.next);
         }
@@ -114,7 +114,7 @@ impl Action {
     }
 
     /// What `condition` can give. Beside `routes` it is never asked.
-    fn condition_outcomes(&self) -> Vec<Outcome<'_>> {
+    pub(crate) fn condition_outcomes(&self) -> Vec<Outcome<'_>> {
         self.condition.iter().filter(|_| self.routes.is_empty()).flat_map(|condition| condition.outcomes()).collect()
     }
 }

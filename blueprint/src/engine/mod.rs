@@ -1,6 +1,7 @@
 //! Runs one action of an instance.
 
 mod disclosure;
+mod dry_run;
 mod merged;
 mod payload;
 mod progress;
@@ -11,6 +12,7 @@ mod view;
 
 use serde_json::{Map, Value};
 
+pub use self::dry_run::{Calculated, Disclosed, NextAction, Routed};
 pub use self::merged::MergedView;
 pub use self::progress::{End, Progress};
 pub use self::refusal::{Refusal, RefusalKind};

@@ -1,5 +1,7 @@
 //! Which actions are open: parallel branches, joins and the end.
 
+use serde::Serialize;
+
 use super::{State, Turn};
 use crate::action_set::ActionSet;
 use crate::model::{Action, ActionId, Blueprint};
@@ -16,7 +18,7 @@ pub struct Progress {
 }
 
 /// How an instance ended. If its branches ended differently, the first unplanned end counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum End {
     /// Every branch ended as planned.
     Completed,

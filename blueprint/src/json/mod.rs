@@ -1,5 +1,6 @@
 //! Reading JSON from outside: one meaning for every text, and a bound on everything.
 
+mod outline;
 mod parser;
 mod text;
 
@@ -8,6 +9,8 @@ use std::io;
 use serde::Serialize;
 use serde_json::Value;
 
+pub(crate) use self::outline::Outline;
+pub(crate) use self::parser::outline;
 pub use self::text::decode_text;
 use crate::finding::{Finding, Quoted};
 use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS};
@@ -52,6 +55,15 @@ pub enum Cause {
     /// The bytes are not text in the named encoding.
     #[error("the text is not valid {0}")]
     Encoding(&'static str),
+    /// Some of the text is UTF-8 and this byte is not, so neither reading is safe.
+    #[error("the text is UTF-8 but for the byte 0x{0:02X}: retype the character")]
+    MixedEncodings(u8),
+    /// The text is not Unicode, and would be nonsense in Windows-1252.
+    #[error("the text must be saved as UTF-8: it seems to be in a code page other than Windows-1252")]
+    ForeignCodePage,
+    /// What pasting from a chat, a web page or a word processor leaves behind.
+    #[error("{0}")]
+    Pasted(&'static str),
     /// Something else stands where the named thing should.
     #[error("expected {0}")]
     Expected(&'static str),
@@ -76,8 +88,8 @@ impl Error {
     /// An error that follows the first `offset` bytes of UTF-8 text.
     fn after(text: &[u8], offset: usize, cause: Cause) -> Self {
         let before = text.get(..offset).unwrap_or(text);
-        let line = 1 + before.iter().filter(|byte| **byte == b'\n').count();
-        let last_line = before.iter().rev().take_while(|byte| **byte != b'\n');
+        let (line, start) = line_starts(before).fold((0, 0), |(line, _), start| (line + 1, start));
+        let last_line = before.iter().skip(start);
         let column = 1 + last_line.filter(|byte| !matches!(byte, 0x80..0xC0)).count();
         Self { line, column, pointer: String::new(), cause }
     }
@@ -86,6 +98,12 @@ impl Error {
     pub(crate) fn not_a(format: &'static str) -> Self {
         Self::after(&[], 0, Cause::Expected(format))
     }
+}
+
+/// The offset of each line. One ends with LF, CRLF or CR.
+pub(crate) fn line_starts(text: &[u8]) -> impl Iterator<Item = usize> {
+    let is_end = |(at, byte): &(usize, &u8)| **byte == b'\n' || (**byte == b'\r' && text.get(at + 1) != Some(&b'\n'));
+    [0].into_iter().chain(text.iter().enumerate().filter(is_end).map(|(at, _)| at + 1))
 }
 
 impl From<Error> for Finding {

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Number, Value};
 
-use super::{Cause, Error};
+use super::{Cause, Error, Outline};
 use crate::limits::{MAX_NUMBER_CHARS, MAX_NUMBER_EXPONENT};
 use crate::pointer::Path;
 
@@ -20,6 +20,11 @@ pub(super) fn parse(text: &str, syntax: Syntax, max_nesting: usize) -> Result<Va
         None => Ok(value),
         Some(_) => Err(parser.expected(&Path::ROOT, "the end of the text")),
     }
+}
+
+/// The places in a text that [`parse_lenient`](super::parse_lenient) has accepted, which bounds its nesting.
+pub(crate) fn outline(text: &str) -> Result<Outline, Error> {
+    Parser { text, at: 0, syntax: Syntax::Lenient }.outline(false)
 }
 
 struct Parser<'t> {
@@ -83,6 +88,27 @@ impl<'t> Parser<'t> {
             items.push(self.value(&path.index(items.len()), levels_left)?);
         }
         Ok(items)
+    }
+
+    fn outline(&mut self, is_member: bool) -> Result<Outline, Error> {
+        let path = &Path::ROOT;
+        self.next_token(path)?;
+        let mut outline = Outline { offset: self.at, key: None, children: Vec::new() };
+        if is_member {
+            outline.key = Some(self.string(path)?);
+            self.next_token(path)?;
+            self.eat(":");
+        }
+        let close = match self.next_token(path)? {
+            Some(b'{') => b'}',
+            Some(b'[') => b']',
+            _ => return self.value(path, 0).map(|_| outline),
+        };
+        self.at += 1;
+        while self.has_more(path, close, outline.children.is_empty())? {
+            outline.children.push(self.outline(close == b'}')?);
+        }
+        Ok(outline)
     }
 
     /// Steps over the comma before another member, or over the closing bracket.
@@ -209,7 +235,18 @@ impl<'t> Parser<'t> {
     }
 
     fn expected(&self, path: &Path<'_>, what: &'static str) -> Error {
-        self.error(path, if self.peek().is_some() { Cause::Expected(what) } else { Cause::Truncated(what) })
+        let cause = match self.rest().chars().next() {
+            None => Cause::Truncated(what),
+            Some('`') if self.rest().starts_with("```") => {
+                Cause::Pasted("a Markdown code fence is not JSON: remove it")
+            }
+            Some('“' | '”' | '„' | '‘' | '’') => {
+                Cause::Pasted("a curly quote is not JSON: type a straight `\"`")
+            }
+            Some('\u{a0}' | '\u{202f}') => Cause::Pasted("a no-break space is not JSON: type a plain space"),
+            Some(_) => Cause::Expected(what),
+        };
+        self.error(path, cause)
     }
 
     fn error(&self, path: &Path<'_>, cause: Cause) -> Error {

@@ -13,7 +13,7 @@ use crate::limits::MAX_URI_BYTES;
 use crate::pointer::{self, Path};
 
 /// The address of a schema that gives itself none.
-const DEFAULT_BASE: &str = "json-schema:///";
+pub(super) const DEFAULT_BASE: &str = "json-schema:///";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Draft {
@@ -22,6 +22,12 @@ pub(super) enum Draft {
     V7,
     V2019,
     V2020,
+}
+
+impl Draft {
+    pub(super) fn id_keyword(self) -> &'static str {
+        if self == Self::V4 { "id" } else { "$id" }
+    }
 }
 
 /// The resource that a subschema belongs to, and the draft in force there.
@@ -96,7 +102,7 @@ impl<'v> Compiler<'v, '_> {
     ) -> Result<Place, Finding> {
         let draft = draft_of(value, path)?.unwrap_or(outer.draft);
         let mut place = Place { draft, ..outer };
-        let id_keyword = if draft == Draft::V4 { "id" } else { "$id" };
+        let id_keyword = draft.id_keyword();
         let hidden_by_ref = draft <= Draft::V7 && value.get("$ref").is_some();
         if let Some(text) = text_of(value, id_keyword, path)?.filter(|_| !hidden_by_ref) {
             let (uri, anchor) = self.absolute(outer.resource, text, &path.key(id_keyword))?;
@@ -203,7 +209,7 @@ pub(super) fn text_of<'v>(schema: &'v Value, keyword: &str, path: &Path<'_>) -> 
     schema.get(keyword).map(text).transpose()
 }
 
-fn draft_of(schema: &Value, path: &Path<'_>) -> Result<Option<Draft>, Finding> {
+pub(super) fn draft_of(schema: &Value, path: &Path<'_>) -> Result<Option<Draft>, Finding> {
     let Some(uri) = text_of(schema, "$schema", path)? else { return Ok(None) };
     Ok(Some(match official_name(uri.trim_end_matches('#')) {
         Some("draft-04/schema") => Draft::V4,
@@ -222,7 +228,7 @@ fn official_name(uri: &str) -> Option<&str> {
     uri.strip_prefix("https://json-schema.org/").or_else(|| uri.strip_prefix("http://json-schema.org/"))
 }
 
-fn meta_schema(uri: &str) -> Option<&'static Value> {
+pub(super) fn meta_schema(uri: &str) -> Option<&'static Value> {
     Some(match official_name(uri)? {
         "draft-04/schema" => &meta::DRAFT4,
         "draft-06/schema" => &meta::DRAFT6,

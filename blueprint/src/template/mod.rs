@@ -1,6 +1,7 @@
 //! Templates: JSON-e with a budget and no clock. They are rendered once, before publishing.
 
 mod evaluator;
+mod file;
 mod functions;
 mod operators;
 mod parameters;
@@ -9,7 +10,8 @@ mod syntax;
 use serde_json::{Map, Value};
 
 use self::evaluator::Context;
-pub(crate) use self::parameters::Template;
+pub use self::file::{Example, Template};
+pub(crate) use self::parameters::Renderable;
 use crate::finding::{Finding, Quoted};
 use crate::json;
 use crate::limits::{MAX_NESTING, MAX_TEMPLATE_EXPRESSION_TOKENS, TEMPLATE_BYTES};
@@ -54,6 +56,10 @@ impl From<Exhausted> for Fault {
 
 const MISSING_PARAMETER: &str = "missing-parameter";
 
+pub(crate) fn is_operator(key: &str) -> bool {
+    operators::NAMES.contains(&key)
+}
+
 /// `None` is the result of an `$if` with no branch to take. It vanishes from the array or object around it.
 type Rendered = Result<Option<Value>, Finding>;
 
@@ -88,7 +94,7 @@ impl Renderer {
             }
             Value::Object(object) => {
                 self.spend(object.keys().map(|key| json::entry_weight(key)).sum(), path)?;
-                match object.iter().find(|(key, _)| operators::NAMES.contains(&key.as_str())) {
+                match object.iter().find(|(key, _)| is_operator(key)) {
                     Some((name, argument)) => self.operate(name, argument, object, context, path),
                     None => self.object(object, context, path).map(|object| Some(Value::Object(object))),
                 }
