@@ -20,6 +20,8 @@ pub(crate) struct Config {
     pub(crate) api: Api,
     pub(crate) network: Network,
     #[serde(default)]
+    pub(crate) library: Library,
+    #[serde(default)]
     pub(crate) log: Log,
 }
 
@@ -37,6 +39,20 @@ pub(crate) struct Network {
     pub(crate) bootstrap: Vec<Parsed<Multiaddr>>,
     #[serde(default)]
     pub(crate) trusted_peers: Vec<NodeId>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Library {
+    pub(crate) max_items: u64,
+    pub(crate) max_mib: u64,
+    pub(crate) allow_private_imports: bool,
+}
+
+impl Default for Library {
+    fn default() -> Self {
+        Self { max_items: 10_000, max_mib: 512, allow_private_imports: false }
+    }
 }
 
 #[derive(Deserialize)]
@@ -75,6 +91,7 @@ impl Config {
     /// The file that `init` writes.
     pub(crate) fn template(api_listen: SocketAddr, p2p_listen: &Multiaddr) -> String {
         let p2p_listen = toml::Value::from(p2p_listen.to_string());
+        let Library { max_items, max_mib, allow_private_imports } = Library::default();
         format!(
             r#"# A docketd node. It reads this file when it starts.
 
@@ -93,6 +110,15 @@ bootstrap = []
 # The ids of the nodes whose registers this node joins when invited. It declines every other invitation.
 # Such a register belongs to this node's first organisation.
 trusted_peers = []
+
+[library]
+# The most drafts, templates and schemas that one organisation keeps: in number, and in MiB.
+max_items = {max_items}
+max_mib = {max_mib}
+
+# Whether a schema may be imported from loopback, private and other addresses that are not public.
+# If true, the administrator of any organisation here can make this node send a GET into those networks.
+allow_private_imports = {allow_private_imports}
 
 [log]
 # One of error, warn, info, debug and trace.

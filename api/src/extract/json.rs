@@ -1,13 +1,20 @@
 //! A JSON body, in whatever encoding and under whatever content type it was sent.
 
+mod any_case;
+mod comments;
+
 use std::fmt::Display;
+use std::str::FromStr;
 
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use docketd_blueprint::json::decode_text;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, Error};
+use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 
+use self::any_case::AnyCase;
 use super::{Limit, read_body};
 use crate::problem::Problem;
 
@@ -22,6 +29,20 @@ pub(crate) struct JsonBody<T>(pub(crate) T);
 /// A type that a route takes as its body.
 pub(crate) trait JsonRequest: DeserializeOwned {
     const LIMIT: Limit = Limit { bytes: 256 << 10, refusal: "this request's body is limited to 256 KiB" };
+    /// Whether people paste a file into it, so that it may have comments and trailing commas.
+    const HOLDS_A_FILE: bool = false;
+    /// False for a body whose items are kept as text, and are then each [parsed](parse) alone.
+    const LIMITS_NESTING: bool = true;
+}
+
+/// A whole number, read alike from `2` and `"2"`.
+pub(crate) struct Whole<T>(pub(crate) T);
+
+impl<'de, T: FromStr> Deserialize<'de> for Whole<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let digits = <&RawValue>::deserialize(deserializer)?.get().trim_matches('"').trim();
+        digits.parse().map(Self).map_err(|_| D::Error::custom("expected a whole number in this field's range"))
+    }
 }
 
 impl<T: JsonRequest, S: Sync> FromRequest<S> for JsonBody<T> {
@@ -29,23 +50,26 @@ impl<T: JsonRequest, S: Sync> FromRequest<S> for JsonBody<T> {
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
         let bytes = read_body(request, T::LIMIT).await?;
-        parse(&decode_text(&bytes).map_err(|error| malformed("", error))?).map(Self)
+        let text = decode_text(&bytes).map_err(|error| malformed("", error))?;
+        parse(&if T::HOLDS_A_FILE { comments::blank_out(&text).into() } else { text }).map(Self)
     }
 }
 
-fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
+pub(crate) fn parse<T: JsonRequest>(text: &str) -> Result<T, Problem> {
     // serde would also fill a struct from an array, by position.
     let content = text.trim_start();
     if !content.starts_with('{') {
         let place = place(text, text.len() - content.len());
         return Err(malformed("", format_args!("expected a JSON object {place}")));
     }
-    if let Some(offset) = find_too_deep(text) {
+    if T::LIMITS_NESTING
+        && let Some(offset) = find_too_deep(text)
+    {
         let place = place(text, offset);
         return Err(malformed("", format_args!("nesting passes the limit of {MAX_NESTING} levels {place}")));
     }
     let mut reader = serde_json::Deserializer::from_str(text);
-    let value = serde_path_to_error::deserialize(&mut reader).map_err(explain)?;
+    let value = serde_path_to_error::deserialize(AnyCase(&mut reader)).map_err(explain)?;
     reader.end().map_err(|error| malformed("", error))?;
     Ok(value)
 }

@@ -79,7 +79,7 @@ async fn serve(
     let registers = Registers::open(keys.clone(), store.clone(), network.clone(), faults.clone())?;
     let peers = Peers::new(registers.clone(), config.network.trusted_peers, tenant.first_organization());
     peers.attend(events, &faults);
-    let service = Arc::new(Service::new(registers.clone(), peers, tenant.clone()));
+    let service = Arc::new(Service::new(registers.clone(), peers, tenant.clone(), &config.library));
 
     let api = format!("http://{}", listener.local_addr()?);
     tracing::info!(node = %keys.id(), %api, addresses = ?network.addresses(), registers = registers.all().len(), "running");

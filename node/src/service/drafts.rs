@@ -1,82 +1,73 @@
-//! An organisation's draft blueprints, and publishing them.
+//! An organisation's draft blueprints: checking, storing and publishing them.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use docketd_api::NodeError;
-use docketd_api::model::{Draft, DraftSummary, Finding, Page, PageRequest, Publication};
-use docketd_blueprint::{Blueprint, Document, MAX_BLUEPRINT_BYTES, json};
+use docketd_api::model::{Check, Draft, Finding, Publication};
+use docketd_blueprint::{Blueprint, Document, json};
 use docketd_consensus::{Objection, Records};
 use docketd_ledger::{BlueprintId, Kind, Outcome, RegisterId};
-use docketd_storage::{LocalBatch, StoreError};
+use docketd_storage::StoreError;
 use docketd_tenant::Caller;
 use rand::RngExt;
-use serde_json::Value;
 
+use super::shelves::{Card, DRAFTS};
 use super::submitting::Signed;
-use super::{Reply, Service, internal};
-use crate::clock;
+use super::{Reply, Service, internal, label};
 
-/// Organisation, blueprint → the seed of its id, then its JSON.
-const DRAFTS: &str = "drafts";
-/// Organisation, time, blueprint → its title.
-const DRAFTS_BY_TIME: &str = "drafts-by-time";
+/// With the publisher's address, it makes a blueprint's id.
+type Seed = [u8; 16];
+
+/// The errors of a file, which may be an answer and not a failure.
+pub(super) type Verdict<T> = Result<T, Vec<docketd_blueprint::Finding>>;
+
+/// A blueprint as it would be published now.
+pub(super) struct Publishable {
+    json: Vec<u8>,
+    pub(super) blueprint: Blueprint,
+    /// The names of the library's schemas that were copied into it.
+    schemas: BTreeSet<String>,
+}
 
 impl Service {
-    pub(super) fn store_draft(&self, caller: &Caller, file: &[u8]) -> Reply<Draft> {
-        let too_large = || NodeError::TooLarge(format!("a blueprint is limited to {MAX_BLUEPRINT_BYTES} bytes"));
-        if json::decode_text(file).is_ok_and(|text| text.len() > MAX_BLUEPRINT_BYTES) {
-            return Err(too_large());
-        }
-        let document = Document::read(file).map_err(Objection::InvalidBlueprint)?;
-        let json = document.to_bytes();
-        if json.len() > MAX_BLUEPRINT_BYTES {
-            return Err(too_large());
-        }
-        let (errors, warnings) = match Blueprint::compile(&json) {
-            Ok(blueprint) => (Vec::new(), blueprint.warnings()),
-            Err(errors) => (errors, Vec::new()),
+    /// Copies in the schemas that a blueprint refers to, and checks the whole.
+    pub(super) fn assemble(&self, caller: &Caller, mut document: Document) -> Reply<Verdict<Publishable>> {
+        let mut resolver = self.resolver(caller);
+        let inlined = document.inline_references(&mut |uri| resolver.resolve(uri));
+        let schemas = resolver.finish()?;
+        Ok(inlined.and_then(|_| {
+            let json = document.to_bytes();
+            Ok(Publishable { blueprint: Blueprint::compile(&json)?, json, schemas })
+        }))
+    }
+
+    /// What publishing would find in a file that was read, or why it could not be read.
+    pub(super) fn check(&self, caller: &Caller, read: Verdict<Document>) -> Reply<Check> {
+        let assembled = match read {
+            Ok(document) => self.assemble(caller, document)?,
+            Err(errors) => Err(errors),
         };
-
-        let seed: [u8; 16] = rand::rng().random();
-        let id = BlueprintId::derive(&self.tenant.publisher_key(caller.organization)?.address(), &seed);
-        let organization = caller.organization.as_bytes().as_slice();
-        let mut batch = LocalBatch::default();
-        batch.put(DRAFTS, &[organization, id.as_bytes()].concat(), [seed.as_slice(), &json].concat());
-        let by_time = [organization, &clock::now().wall_ms.to_be_bytes(), id.as_bytes()].concat();
-        batch.put(DRAFTS_BY_TIME, &by_time, document.title().into());
-        self.registers.shared().store.local().write(batch).map_err(internal)?;
-        Ok(Draft { id, title: document.title().to_owned(), errors: findings(errors), warnings: findings(warnings) })
+        Ok(assembled.map(|assembled| assembled.blueprint.warnings()).into())
     }
 
-    pub(super) fn list_drafts(&self, caller: &Caller, page: PageRequest) -> Reply<Page<DraftSummary>> {
-        let local = self.registers.shared().store.local();
-        let summaries = local.scan(DRAFTS_BY_TIME, caller.organization.as_bytes()).map_err(internal)?.map(|row| {
-            let (key, title) = row?;
-            let (created_ms, id) = key.split_first_chunk().ok_or_else(|| StoreError::missing("draft's time"))?;
-            Ok::<_, StoreError>(DraftSummary {
-                id: BlueprintId::from_field("id", id).map_err(StoreError::damaged("draft"))?,
-                title: String::from_utf8(title).map_err(StoreError::damaged("draft"))?,
-                created_at: clock::timestamp(u64::from_be_bytes(*created_ms)),
-            })
-        });
-        page.cut(summaries).map_err(internal)
-    }
+    /// Stores a file as a new draft, or as the draft of `existing`.
+    pub(super) fn store_draft(&self, caller: &Caller, existing: Option<BlueprintId>, file: &[u8]) -> Reply<Draft> {
+        let document = within_limit(Document::read(file))?.map_err(Objection::InvalidBlueprint)?;
+        // The text is kept, as rendering what was rendered could change it.
+        let (text, label) = (json::decode_text(file).map_err(internal)?, label::of(document.json()));
+        let check = self.check(caller, Ok(document))?;
+        let publisher = self.tenant.publisher_key(caller.organization)?.address();
 
-    pub(super) fn read_blueprint(&self, caller: &Caller, id: &BlueprintId) -> Reply<Value> {
-        if let Some((_, json)) = self.draft(caller, id)? {
-            return json::parse(&json).map_err(internal);
-        }
-        let mut newest = None;
-        for register in self.registers.shared().store.registers_of_blueprint(id).map_err(internal)? {
-            let Ok(register) = self.owned(caller, &register) else { continue };
-            let latest = register.store.latest_version(id).map_err(internal)?;
-            let version = register.store.version(id, latest).map_err(internal)?;
-            let candidates = newest.into_iter().chain(version.map(|version| (version, register)));
-            newest = candidates.max_by_key(|(version, _)| version.published_ms);
-        }
-        let (version, register) = newest.ok_or(NodeError::NotFound("blueprint"))?;
-        let json = register.store.blueprint_json(&version.hash).map_err(internal)?;
-        json::parse(&json.ok_or_else(|| internal(StoreError::missing("blueprint")))?).map_err(internal)
+        let edit = self.shelves.edit(caller.organization);
+        let seed = match existing {
+            Some(id) => self.seed_of(caller, &id)?.filter(|seed| BlueprintId::derive(&publisher, seed) == id),
+            None => Some(rand::rng().random()),
+        };
+        let seed = seed.ok_or(DRAFTS.not_found())?;
+        let (id, content) = (BlueprintId::derive(&publisher, &seed), [&seed, text.as_bytes()].concat());
+        let card = edit.put(DRAFTS, id.as_bytes(), Card { label, ..Card::default() }, content)?;
+        Ok(Draft { id, title: card.label.title, check })
     }
 
     pub(super) async fn publish_draft(
@@ -86,17 +77,20 @@ impl Service {
         register_id: RegisterId,
         wait: Duration,
     ) -> Reply<Publication> {
-        let (signed, warnings) = self
+        let (signed, warnings, schemas) = self
             .rationed(&self.parsing, caller, move |service, caller| {
-                let (seed, json) = service.draft(caller, &id)?.ok_or(NodeError::NotFound("draft"))?;
+                let (seed, document) = service.draft(caller, &id)?.ok_or(DRAFTS.not_found())?;
                 let register = service.owned(caller, &register_id)?;
-                let blueprint =
-                    service.registers.shared().blueprints.compile(&json).map_err(Objection::InvalidBlueprint)?;
+                let Publishable { json, blueprint, schemas } =
+                    service.assemble(caller, document)?.map_err(Objection::InvalidBlueprint)?;
                 let key = service.tenant.publisher_key(caller.organization)?;
-                Ok((Signed::new(register, &key, Kind::Publish(seed), &json)?, blueprint.warnings()))
+                Ok((Signed::new(register, &key, Kind::Publish(seed), &json)?, blueprint.warnings(), schemas))
             })
             .await?;
-        let ended = signed.admit().await?.wait(wait).await.end()?;
+        let admitted = signed.admit().await?;
+        // Before the wait, which the client may not see out.
+        self.blocking(caller, move |service, caller| service.count_uses(caller, &schemas)).await?;
+        let ended = admitted.wait(wait).await.end()?;
         Ok(Publication {
             blueprint_id: id,
             register_id,
@@ -104,23 +98,42 @@ impl Service {
                 Some(Outcome::Published(version)) => Some(*version),
                 _ => None,
             },
-            warnings: findings(warnings),
+            warnings: Finding::list(warnings),
             transaction_id: ended.transaction.id(),
             status: ended.status(),
             docket_number: ended.docket_number(),
         })
     }
 
-    fn draft(&self, caller: &Caller, id: &BlueprintId) -> Reply<Option<([u8; 16], Vec<u8>)>> {
-        let key = [caller.organization.as_bytes().as_slice(), id.as_bytes()].concat();
-        let Some(value) = self.registers.shared().store.local().get(DRAFTS, &key).map_err(internal)? else {
-            return Ok(None);
-        };
-        let (seed, json) = value.split_first_chunk().ok_or_else(|| internal(StoreError::missing("draft's seed")))?;
-        Ok(Some((*seed, json.to_vec())))
+    pub(super) fn draft(&self, caller: &Caller, id: &BlueprintId) -> Reply<Option<(Seed, Document)>> {
+        let Some((seed, text)) = self.draft_text(caller, id)? else { return Ok(None) };
+        Ok(Some((seed, Document::read(&text).map_err(Objection::InvalidBlueprint)?)))
+    }
+
+    fn draft_text(&self, caller: &Caller, id: &BlueprintId) -> Reply<Option<(Seed, Vec<u8>)>> {
+        let Some(content) = self.shelves.content(DRAFTS, caller.organization, id.as_bytes())? else { return Ok(None) };
+        let (seed, text) = content.split_first_chunk().ok_or_else(|| internal(StoreError::missing("draft's seed")))?;
+        Ok(Some((*seed, text.to_vec())))
+    }
+
+    /// The seed outlives the draft, in the transaction that published the first version.
+    fn seed_of(&self, caller: &Caller, id: &BlueprintId) -> Reply<Option<Seed>> {
+        if let Some((seed, _)) = self.draft_text(caller, id)? {
+            return Ok(Some(seed));
+        }
+        let Some(register) = self.registers_with(caller, id, None)?.pop() else { return Ok(None) };
+        let Some(first) = register.store.version(id, 1).map_err(internal)? else { return Ok(None) };
+        Ok(match register.store.entry(&first.transaction).map_err(internal)?.map(|entry| entry.header.kind) {
+            Some(Kind::Publish(seed)) => Some(seed),
+            _ => None,
+        })
     }
 }
 
-fn findings(findings: Vec<docketd_blueprint::Finding>) -> Vec<Finding> {
-    findings.into_iter().map(Into::into).collect()
+/// Sets a file that is too large as a whole apart from one with errors.
+pub(super) fn within_limit<T>(read: Verdict<T>) -> Reply<Verdict<T>> {
+    match read.as_ref().map_err(Vec::as_slice) {
+        Err([only]) if only.code == "limit" && only.path.is_empty() => Err(NodeError::TooLarge(only.message.clone())),
+        _ => Ok(read),
+    }
 }
