@@ -1,16 +1,21 @@
 //! Who may call a route.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, Uri, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use docketd_tenant::{Caller, Permission, Tenant};
 
+use crate::extract::Parameters;
 use crate::problem::Problem;
+
+/// The one guarded route outside `/api`.
+const HUB_PATH: &str = "/actionshub";
 
 /// The rule that every route is added with.
 #[derive(Clone, Copy)]
@@ -21,7 +26,7 @@ pub(crate) enum Access {
     Needs(Permission),
 }
 
-/// Stands before all of `/api`, the paths that have no route included.
+/// Stands before all of `/api`, the paths that have no route included, and before the WebSocket.
 pub(crate) struct Door {
     pub(crate) tenant: Tenant,
     pub(crate) public_paths: BTreeSet<String>,
@@ -37,11 +42,11 @@ pub(crate) async fn authenticate(
     next: Next,
 ) -> Result<Response, Problem> {
     let path = request.uri().path();
-    if path != "/api" && !path.starts_with("/api/") {
+    if path != "/api" && !path.starts_with("/api/") && path != HUB_PATH {
         return Ok(next.run(request).await);
     }
     if !door.public_paths.contains(path) {
-        let caller = door.tenant.authenticate(bearer_token(request.headers()).ok_or_else(no_token)?)?;
+        let caller = door.tenant.authenticate(&token_of(request.headers(), request.uri())?)?;
         request.extensions_mut().insert(caller);
     }
     let mut response = next.run(request).await;
@@ -65,6 +70,18 @@ impl<S: Sync> FromRequestParts<S> for SignedIn {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
         parts.extensions.get().cloned().map(Self).ok_or_else(no_token)
+    }
+}
+
+/// A browser cannot set a WebSocket's headers, so there, and only there, the token may be in the query instead.
+/// That is why a request's query string must never be logged.
+pub(crate) fn token_of<'a>(headers: &'a HeaderMap, uri: &Uri) -> Result<Cow<'a, str>, Problem> {
+    match bearer_token(headers) {
+        Some(token) => Ok(token.into()),
+        None if uri.path() == HUB_PATH => {
+            Parameters::in_uri(uri)?.optional("access_token")?.map(Cow::Owned).ok_or_else(no_token)
+        }
+        None => Err(no_token()),
     }
 }
 

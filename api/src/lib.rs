@@ -16,5 +16,5 @@ mod routes;
 mod server;
 
 pub use library::Library;
-pub use node::{Node, NodeError};
+pub use node::{Node, NodeError, Subscription};
 pub use server::serve;

@@ -2,11 +2,18 @@
 
 mod actions;
 mod auth;
+mod batches;
 mod blueprints;
+mod events;
+mod execution;
+mod inbox;
 mod instances;
+mod linked_data;
 mod node;
 mod organizations;
 mod registers;
+mod schemas;
+mod templates;
 mod transactions;
 mod users;
 mod wallets;
@@ -34,8 +41,14 @@ pub(crate) fn add_all(routes: Routes) -> Routes {
         registers::add,
         transactions::add,
         blueprints::add,
+        templates::add,
+        schemas::add,
+        execution::add,
         instances::add,
         actions::add,
+        batches::add,
+        inbox::add,
+        events::add,
     ];
     subjects.into_iter().fold(routes, |routes, add| add(routes))
 }

@@ -1,5 +1,7 @@
 //! Connections: accepting them, bounding them, and closing them without losing a reply.
 
+mod socket;
+
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
@@ -7,13 +9,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
-use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::{HeaderValue, header};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 use axum::serve::Listener;
+use axum::{Extension, Router};
 use docketd_tenant::Tenant;
 use futures::{StreamExt, stream};
 use hyper::server::conn::http1;
@@ -25,6 +27,7 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
+use self::socket::Socket;
 use crate::{Node, router};
 
 /// Further clients wait in the listener's backlog.
@@ -37,6 +40,17 @@ const LINGER_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long the requests that are under way may delay a shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_millis(1_500);
 
+/// Tells a connection, and a reply that has no end of its own, that the server is shutting down.
+#[derive(Clone)]
+pub(crate) struct Stopping(watch::Receiver<bool>);
+
+impl Stopping {
+    pub(crate) async fn begun(&mut self) {
+        // If the server is gone, that is as good as its word.
+        let _ = self.0.wait_for(|stop| *stop).await;
+    }
+}
+
 /// Answers HTTP/1.1 on `listener` until `shutdown` completes, and returns within two seconds of that.
 ///
 /// A call to the node is dropped if its client hangs up, or if it outlasts the shutdown.
@@ -46,8 +60,10 @@ pub async fn serve(
     tenant: Tenant,
     shutdown: impl Future<Output = ()> + Send + 'static,
 ) -> io::Result<()> {
-    let app = router::build(node, tenant)?.layer(middleware::from_fn(close_if_unread));
     let (stop, stopping) = watch::channel(false);
+    let stopping = Stopping(stopping);
+    let app =
+        router::build(node, tenant)?.layer(Extension(stopping.clone())).layer(middleware::from_fn(close_if_unread));
     let mut connections = JoinSet::new();
     let mut shutdown = pin!(shutdown);
     loop {
@@ -69,31 +85,32 @@ pub async fn serve(
     Ok(())
 }
 
-async fn converse(mut stream: TcpStream, app: Router, mut stopping: watch::Receiver<bool>) {
+async fn converse(stream: TcpStream, app: Router, mut stopping: Stopping) {
     if let Err(error) = stream.set_nodelay(true) {
         tracing::debug!(%error, "cannot set TCP_NODELAY");
     }
-    let mut stopped = pin!(async move { stopping.wait_for(|stop| *stop).await.is_ok() });
-    let (result, is_stopping) = {
+    let (socket, returned) = Socket::lend(stream);
+    let result = {
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_header_size(MAX_HEADER_BYTES);
-        let mut connection = pin!(http.serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(app)));
+        let mut connection =
+            pin!(http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(app)).with_upgrades());
         tokio::select! {
-            result = &mut connection => (result, false),
-            _ = &mut stopped => {
+            result = &mut connection => result,
+            () = stopping.begun() => {
                 connection.as_mut().graceful_shutdown();
-                (connection.await, true)
+                connection.await
             }
         }
     };
     if let Err(error) = result {
         tracing::debug!(%error, "an HTTP connection ended early");
     }
-    if !is_stopping {
-        tokio::select! {
-            _ = timeout(LINGER_TIMEOUT, linger(&mut stream)) => {}
-            _ = stopped => {}
-        }
+    // After an upgrade, it comes back when the WebSocket ends.
+    let Ok(mut stream) = returned.await else { return };
+    tokio::select! {
+        _ = timeout(LINGER_TIMEOUT, linger(&mut stream)) => {}
+        () = stopping.begun() => {}
     }
 }
 

@@ -3,6 +3,7 @@
 mod driver;
 mod inbox;
 mod joined;
+mod requests;
 mod sync;
 
 use std::collections::{BTreeMap, HashMap};
@@ -17,8 +18,10 @@ use docketd_ledger::{Genesis, NodeId, NodeKeys, RegisterId};
 use docketd_p2p::{Network, RequestError, Seen, Topic};
 use docketd_storage::Store;
 use docketd_tenant::OrganizationId;
+use tokio::sync::watch;
 
 pub(crate) use self::joined::{Ending, Joined};
+pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
 use crate::faults::Faults;
 
 /// About as many transactions as one register's pool can hold.
@@ -52,6 +55,8 @@ pub(crate) struct Shared {
     pub(crate) network: Network,
     pub(crate) blueprints: Blueprints,
     pub(crate) seen: Seen,
+    /// Rings whenever any register has stored a docket.
+    pub(crate) sealed: watch::Sender<()>,
     faults: Faults,
     is_stopping: AtomicBool,
 }
@@ -72,12 +77,14 @@ struct Index {
 impl Registers {
     /// Takes up every stored register. Only those with unfinished work start to run.
     pub(crate) fn open(keys: Arc<NodeKeys>, store: Store, network: Network, faults: Faults) -> anyhow::Result<Self> {
+        faults.keep_running("prunes idempotency keys", requests::keep_pruning(store.clone()));
         let shared = Shared {
             keys,
             store,
             network,
             blueprints: Blueprints::default(),
             seen: Seen::new(REMEMBERED_SIGNATURES),
+            sealed: watch::Sender::new(()),
             faults,
             is_stopping: AtomicBool::new(false),
         };

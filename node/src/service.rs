@@ -1,29 +1,46 @@
 //! What the API asks of the node. Each request is checked here against whose register, draft or wallet it touches.
 
+mod batches;
 mod chain;
+mod definitions;
 mod drafts;
+mod dry_runs;
+mod events;
 mod founding;
 mod instances;
+mod label;
 mod library;
+mod lists;
+mod references;
+mod repeats;
+mod schemas;
+mod shelves;
 mod submitting;
+mod templates;
 mod turns;
+mod versions;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
-    ActionReply, ChainCheck, Docket, Health, HealthStatus, Instance, NewInstance, NewRegister, NodeInfo, Page,
-    PageRequest, Peer, Register, Transaction, TurnRequest, WalletView,
+    ActionDetails, ActionReply, ChainCheck, Docket, EventFilter, Health, HealthStatus, HistoryEntry, Instance,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register,
+    StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
 };
-use docketd_api::{Node, NodeError};
+use docketd_api::{Node, NodeError, Subscription};
 use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
 use docketd_tenant::{Caller, Tenant};
 use tokio::sync::Semaphore;
 
+use self::events::Streams;
+use self::shelves::Shelves;
+use self::versions::Labels;
+use crate::config;
+use crate::import::Reach;
 use crate::peers::Peers;
-use crate::registers::{Joined, Registers};
+use crate::registers::{Joined, KeyLocks, Registers};
 
 /// Clones share one state.
 #[derive(Clone)]
@@ -35,6 +52,13 @@ pub(crate) struct Service {
     verifying: Arc<Semaphore>,
     /// Parsed JSON can take fifty times the memory of its text, so few views and blueprints are read at a time.
     parsing: Arc<Semaphore>,
+    keys_in_use: KeyLocks,
+    streams: Streams,
+    shelves: Arc<Shelves>,
+    labels: Arc<Labels>,
+    /// An import holds a connection and a file for as long as the server takes.
+    importing: Arc<Semaphore>,
+    reach: Reach,
 }
 
 type Reply<T> = Result<T, NodeError>;
@@ -44,9 +68,30 @@ fn internal(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> NodeE
     NodeError::Internal(error.into())
 }
 
+/// Whether a refusal may only be because this node is a docket behind.
+fn may_be_stale(error: &NodeError) -> bool {
+    match error {
+        NodeError::NotFound(what) => *what != "register",
+        NodeError::Objection(objection) => objection.may_be_stale(),
+        _ => false,
+    }
+}
+
 impl Service {
-    pub(crate) fn new(registers: Registers, peers: Peers, tenant: Tenant) -> Self {
-        Self { registers, peers, tenant, verifying: Arc::new(Semaphore::new(1)), parsing: Arc::new(Semaphore::new(4)) }
+    pub(crate) fn new(registers: Registers, peers: Peers, tenant: Tenant, library: &config::Library) -> Self {
+        Self {
+            shelves: Arc::new(Shelves::new(registers.shared().store.local(), library)),
+            labels: Arc::default(),
+            importing: Arc::new(Semaphore::new(4)),
+            reach: if library.allow_private_imports { Reach::Anywhere } else { Reach::Public },
+            registers,
+            peers,
+            tenant,
+            verifying: Arc::new(Semaphore::new(1)),
+            parsing: Arc::new(Semaphore::new(4)),
+            keys_in_use: KeyLocks::default(),
+            streams: Streams::default(),
+        }
     }
 
     /// Runs work that reads the disk or takes real time, off the threads that carry the network.
@@ -85,8 +130,7 @@ impl Service {
     /// Tries once more after catching up, if the refusal may only be because this node is a docket behind.
     async fn freshly<T, F: Future<Output = Reply<T>>>(&self, caller: &Caller, attempt: impl Fn() -> F) -> Reply<T> {
         match attempt().await {
-            Err(NodeError::NotFound(what)) if what != "register" => {}
-            Err(NodeError::Objection(objection)) if objection.may_be_stale() => {}
+            Err(error) if may_be_stale(&error) => {}
             reply => return reply,
         }
         self.peers.catch_up(&self.all_owned(caller)).await;
@@ -172,24 +216,94 @@ impl Node for Service {
         self.freshly(caller, || self.blocking(caller, read)).await
     }
 
-    async fn submit(&self, caller: &Caller, batch: Bytes, wait: Duration) -> Reply<Vec<Reply<ActionReply>>> {
-        self.submit_batch(caller, batch, wait).await
+    async fn transactions(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        filter: TransactionFilter,
+        page: PageRequest,
+    ) -> Reply<Page<Transaction>> {
+        self.blocking(caller, move |service, caller| service.list_transactions(caller, register, filter, page)).await
     }
 
-    async fn start(&self, caller: &Caller, instance: NewInstance, wait: Duration) -> Reply<Instance> {
-        self.start_instance(caller, Arc::new(instance), wait).await
+    async fn submit(&self, caller: &Caller, batch: Bytes, terms: Terms) -> Reply<Vec<Reply<ActionReply>>> {
+        let transactions = self.blocking(caller, move |service, _| service.read_batch(batch)).await?;
+        self.run_batch(caller, transactions, terms).await
+    }
+
+    async fn start(&self, caller: &Caller, instance: NewInstance, terms: Terms) -> Reply<Instance> {
+        self.start_instance(caller, instance, terms).await
     }
 
     async fn instance(&self, caller: &Caller, id: InstanceId) -> Reply<Instance> {
         self.freshly(caller, || self.blocking(caller, move |service, caller| service.read_instance(caller, id))).await
     }
 
-    async fn take_turn(&self, caller: &Caller, turn: TurnRequest, wait: Duration) -> Reply<ActionReply> {
-        self.act_or_reject(caller, Arc::new(turn), wait).await
+    async fn instances(&self, caller: &Caller, filter: InstanceFilter, page: PageRequest) -> Reply<Page<Instance>> {
+        self.blocking(caller, move |service, caller| service.list_instances(caller, filter, page)).await
+    }
+
+    async fn history(&self, caller: &Caller, id: InstanceId, page: PageRequest) -> Reply<Page<HistoryEntry>> {
+        let read = move |service: &Self, caller: &Caller| service.list_history(caller, id, page);
+        self.freshly(caller, || self.blocking(caller, read)).await
+    }
+
+    async fn action(&self, caller: &Caller, instance: InstanceId, action: i64) -> Reply<InstanceAction> {
+        let read = move |service: &Self, caller: &Caller| service.read_action(caller, instance, action);
+        self.freshly(caller, || self.rationed(&self.parsing, caller, read)).await
+    }
+
+    async fn take_turns(
+        &self,
+        caller: &Caller,
+        turns: Vec<TurnRequest>,
+        terms: Terms,
+    ) -> Reply<Vec<Reply<ActionReply>>> {
+        self.run_batch(caller, turns, terms).await
+    }
+
+    async fn take_turn(&self, caller: &Caller, turn: TurnRequest, terms: Terms) -> Reply<ActionReply> {
+        self.act_or_reject(caller, turn, terms).await
     }
 
     async fn view(&self, caller: &Caller, instance: InstanceId, wallet: Address) -> Reply<WalletView> {
         let read = move |service: &Self, caller: &Caller| service.read_view(caller, instance, wallet);
         self.freshly(caller, || self.rationed(&self.parsing, caller, read)).await
+    }
+
+    async fn startable(
+        &self,
+        caller: &Caller,
+        wallet: Address,
+        register: RegisterId,
+        page: PageRequest,
+    ) -> Reply<Page<StartableBlueprint>> {
+        let read = move |service: &Self, caller: &Caller| service.list_startable(caller, wallet, register, page);
+        self.rationed(&self.parsing, caller, read).await
+    }
+
+    async fn inbox(
+        &self,
+        caller: &Caller,
+        wallet: Address,
+        register: RegisterId,
+        page: PageRequest,
+    ) -> Reply<Page<WaitingAction>> {
+        self.blocking(caller, move |service, caller| service.list_inbox(caller, wallet, register, page)).await
+    }
+
+    async fn action_details(
+        &self,
+        caller: &Caller,
+        wallet: Address,
+        register: RegisterId,
+        id: TransactionId,
+    ) -> Reply<ActionDetails> {
+        let read = move |service: &Self, caller: &Caller| service.read_action_details(caller, wallet, register, id);
+        self.freshly(caller, || self.rationed(&self.parsing, caller, read)).await
+    }
+
+    async fn subscribe(&self, caller: &Caller, filter: EventFilter, after: Option<String>) -> Reply<Subscription> {
+        self.blocking(caller, move |service, caller| service.open_stream(caller, filter, after.as_deref())).await
     }
 }

@@ -16,7 +16,10 @@ pub enum StoreError {
         cause: rocksdb::Error,
     },
     /// Another release wrote it.
-    #[error("the database has format version {found}, and this release reads version {supported}; upgrade docketd")]
+    #[error(
+        "the database has format version {found}, and this release reads version {supported}; {}",
+        if found > supported { "upgrade docketd" } else { "use the release that wrote it" }
+    )]
     Format {
         /// The database's version.
         found: u32,

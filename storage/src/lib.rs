@@ -5,14 +5,20 @@
 //! A failed read is an error, never "absent", and a failed write is reported to the whole node.
 
 mod error;
+mod feed;
+mod list;
 mod local;
 mod register;
+mod requests;
 mod store;
 mod table;
 mod verify;
 
 pub use error::StoreError;
+pub use feed::{FedDocket, Feed};
+pub use list::{List, Listed, Stage};
 pub use local::{Local, LocalBatch};
 pub use register::{RegisterStore, SealedEntry};
+pub use requests::RequestRecord;
 pub use store::Store;
 pub use verify::{Damage, Verified};

@@ -1,5 +1,6 @@
 //! Reading one register's chain and state.
 
+mod indexing;
 mod writing;
 
 use bytes::Bytes;
@@ -25,6 +26,12 @@ pub struct RegisterStore {
 pub struct SealedEntry {
     /// The number of its docket.
     pub docket: u64,
+    /// The time of its docket.
+    pub time_ms: u64,
+    /// How many of the register's entries come before it.
+    pub ordinal: u64,
+    /// Its place among the actions and rejections that moved its instance, from 1. 0 if it is none of them.
+    pub step: u64,
     /// What it asked for.
     pub header: Header,
     /// What came of it.
@@ -80,8 +87,26 @@ impl RegisterStore {
         self.store.decoded(&self.key(table::ENTRIES, &[transaction.as_bytes()]), |bytes| {
             let record: wire::EntryRecord = wire::decode("an entry", bytes, 0)?;
             let (header, outcome) = (Header::decode(record.header)?, Outcome::decode(record.outcome)?);
-            Ok::<_, DecodeError>(SealedEntry { docket: record.docket, header, outcome })
+            let wire::EntryRecord { docket, time_ms, ordinal, step, .. } = record;
+            Ok::<_, DecodeError>(SealedEntry { docket, time_ms, ordinal, step, header, outcome })
         })
+    }
+
+    /// The sealed transaction with an ordinal that a list or the feed gave.
+    pub fn entry_at(&self, ordinal: u64) -> Result<(TransactionId, SealedEntry), StoreError> {
+        let id = self.required(table::ORDER, &[&ordinal.to_be_bytes()], |id| TransactionId::from_field("id", &id))?;
+        Ok((id, self.entry(&id)?.ok_or_else(|| StoreError::missing(table::ENTRIES.name))?))
+    }
+
+    /// Every blueprint that has a published version, in the order of their ids.
+    pub fn blueprints(&self) -> Result<impl Iterator<Item = Result<BlueprintId, StoreError>>, StoreError> {
+        let versions = self.store.scan(&self.key(table::VERSIONS, &[]), IteratorMode::Start)?;
+        let first_version = |row: Result<(Vec<u8>, Vec<u8>), StoreError>| {
+            let (key, _) = row?;
+            let id = key.strip_suffix(&1u32.to_be_bytes()).map(|id| BlueprintId::from_field("blueprint", id));
+            id.transpose().map_err(StoreError::damaged(table::VERSIONS.name))
+        };
+        Ok(versions.map(first_version).filter_map(Result::transpose))
     }
 
     /// A transaction that was submitted at this node and has not ended.
@@ -99,6 +124,11 @@ impl RegisterStore {
                 serde_json::from_slice(report)?,
             ))
         })
+    }
+
+    /// What one step of an instance disclosed to a wallet.
+    pub fn view(&self, instance: &InstanceId, wallet: &Address, step: u64) -> Result<Option<Vec<u8>>, StoreError> {
+        self.store.get(&self.key(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes(), &step.to_be_bytes()]))
     }
 
     /// What each step of an instance disclosed to a wallet, oldest first.

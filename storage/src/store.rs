@@ -9,11 +9,12 @@ use rocksdb::{
     IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
 };
 
+use crate::feed::Numberings;
 use crate::table::{self, Family, Key};
-use crate::{Local, RegisterStore, StoreError};
+use crate::{Feed, Local, RegisterStore, StoreError};
 
 /// The version of the storage format that this release writes and reads.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 const MIB: usize = 1024 * 1024;
 
 /// One node's database. Clones share it.
@@ -26,6 +27,13 @@ struct Shared {
     db: DB,
     master_key: SymmetricKey,
     on_write_failure: OnceLock<FailureHook>,
+    numberings: Numberings,
+}
+
+/// The database as it was at one moment.
+pub(crate) struct Snapshot<'a> {
+    store: &'a Store,
+    moment: rocksdb::Snapshot<'a>,
 }
 
 /// Writes that happen together or not at all.
@@ -78,7 +86,12 @@ impl Store {
 
     fn wrap(path: &Path, db: Result<DB, rocksdb::Error>, master_key: SymmetricKey) -> Result<Self, StoreError> {
         let db = db.map_err(|cause| StoreError::Open { path: path.to_owned(), cause })?;
-        Ok(Self(Arc::new(Shared { db, master_key, on_write_failure: OnceLock::new() })))
+        Ok(Self(Arc::new(Shared {
+            db,
+            master_key,
+            on_write_failure: OnceLock::new(),
+            numberings: Numberings::default(),
+        })))
     }
 
     /// Sets what is called when any write fails, whoever made it. Only the first hook counts.
@@ -101,6 +114,11 @@ impl Store {
     /// One register's part of the database.
     pub fn register(&self, register: RegisterId) -> RegisterStore {
         RegisterStore::new(self.clone(), register)
+    }
+
+    /// The feed of the registers that were [joined](RegisterStore::join) for one organisation.
+    pub fn feed(&self, owner: [u8; 16]) -> Feed {
+        Feed::new(self.clone(), owner)
     }
 
     /// Every register that this node has joined.
@@ -154,6 +172,14 @@ impl Store {
         }))
     }
 
+    pub(crate) fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot { store: self, moment: self.0.db.snapshot() }
+    }
+
+    pub(crate) fn numberings(&self) -> &Numberings {
+        &self.0.numberings
+    }
+
     pub(crate) fn batch(&self) -> Batch<'_> {
         Batch { store: self, writes: WriteBatch::default() }
     }
@@ -168,6 +194,13 @@ impl Store {
 
     fn family(&self, family: Family) -> Result<&ColumnFamily, StoreError> {
         self.0.db.cf_handle(family.name()).ok_or_else(|| StoreError::missing("column family"))
+    }
+}
+
+impl Snapshot<'_> {
+    pub(crate) fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
+        let value = self.moment.get_cf(self.store.family(key.table.family)?, &key.bytes).map_err(StoreError::Read)?;
+        value.map(|value| self.store.reveal(key.table, &key.bytes, value)).transpose()
     }
 }
 

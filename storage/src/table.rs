@@ -51,6 +51,16 @@ pub(crate) const TIPS: Table = Table::plain("latest docket's header", Family::St
 pub(crate) const OWNERS: Table = Table::plain("register's owner", Family::State, b'O');
 /// Register, transaction → `EntryRecord`.
 pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::State, b'E');
+/// Register, ordinal → transaction.
+pub(crate) const ORDER: Table = Table::plain("transaction order", Family::State, b'e');
+/// Register, list → the root of its tree. With a level and an item after that → a node of the tree.
+pub(crate) const LISTS: Table = Table::plain("list", Family::State, b'l');
+/// Organisation, place → `FeedRecord`.
+pub(crate) const FEEDS: Table = Table::plain("feed", Family::State, b'f');
+/// Hash of a user and an idempotency key, time, item → what came of it.
+pub(crate) const REQUESTS: Table = Table::secret("idempotency record", b'Q');
+/// Time, that hash, item → its key in [`REQUESTS`].
+pub(crate) const REQUEST_AGES: Table = Table::plain("idempotency index", Family::State, b'q');
 /// Register, blueprint, number → `VersionRecord`.
 pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::State, b'V');
 /// Blueprint, register → nothing.

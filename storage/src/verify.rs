@@ -2,7 +2,7 @@
 
 use docketd_ledger::{Chain, DocketHash, RegisterId, SealedDocket, SignatureCheck};
 
-use crate::{RegisterStore, SealedEntry};
+use crate::RegisterStore;
 
 /// A chain that holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +39,7 @@ impl RegisterStore {
         let tip = self.tip().map_err(|error| at(0)(error.into()))?;
         let mut transactions = 0;
         for number in 1..=tip.number {
-            transactions += self.extend_chain(&mut chain, number).map_err(at(number))?;
+            transactions += self.extend_chain(&mut chain, number, transactions).map_err(at(number))?;
         }
         if *chain.tip() != tip {
             return Err(at(tip.number)("it is not the docket that the database names as its latest".into()));
@@ -52,13 +52,14 @@ impl RegisterStore {
         Ok(Chain::begin(self.id, &self.genesis()?)?)
     }
 
-    fn extend_chain(&self, chain: &mut Chain, number: u64) -> Result<u64, Cause> {
+    fn extend_chain(&self, chain: &mut Chain, number: u64, first_ordinal: u64) -> Result<u64, Cause> {
         let sealed =
             SealedDocket::decode(self.encoded_docket(number)?.ok_or("it is missing")?, SignatureCheck::Always)?;
         chain.extend(&sealed)?;
-        for entry in sealed.docket.entries() {
-            let (id, header) = (entry.transaction().id(), entry.transaction().header().clone());
-            if self.entry(&id)? != Some(SealedEntry { docket: number, header, outcome: entry.outcome().clone() }) {
+        for (ordinal, entry) in (first_ordinal..).zip(sealed.docket.entries()) {
+            let (id, (indexed_id, indexed)) = (entry.transaction().id(), self.entry_at(ordinal)?);
+            let expected = (id, number, ordinal, entry.transaction().header(), entry.outcome());
+            if (indexed_id, indexed.docket, indexed.ordinal, &indexed.header, &indexed.outcome) != expected {
                 return Err(format!("the index does not match its transaction {id}").into());
             }
         }

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use axum::extract::{FromRequestParts, Path, Query};
+use axum::http::Uri;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
@@ -47,7 +48,11 @@ pub(crate) struct Wait {
 
 impl Parameters {
     fn of(parts: &Parts) -> Result<Self, Problem> {
-        let Query(pairs) = Query::try_from_uri(&parts.uri).map_err(|error| Problem::invalid_field("", error))?;
+        Self::in_uri(&parts.uri)
+    }
+
+    pub(crate) fn in_uri(uri: &Uri) -> Result<Self, Problem> {
+        let Query(pairs) = Query::try_from_uri(uri).map_err(|error| Problem::invalid_field("", error))?;
         Ok(Self(pairs))
     }
 
@@ -55,6 +60,11 @@ impl Parameters {
     pub(crate) fn required<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, Problem> {
         let text = self.text(name).ok_or_else(|| invalid(name, "is required"))?;
         text.parse().map_err(|error| invalid(name, format_args!("is wrong: {error}")))
+    }
+
+    /// A parameter that may be left out.
+    pub(crate) fn optional<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>, Problem> {
+        self.text(name).map(|_| self.required(name)).transpose()
     }
 
     /// A whole number in a range, if it is given.
@@ -69,7 +79,8 @@ impl Parameters {
         }
     }
 
-    fn flag(&self, name: &str) -> Result<Option<bool>, Problem> {
+    /// `true` or `false`, if it is given.
+    pub(crate) fn flag(&self, name: &str) -> Result<Option<bool>, Problem> {
         let flag = self.text(name).map(|text| text.to_ascii_lowercase().parse());
         flag.transpose().map_err(|_| invalid(name, "must be true or false"))
     }

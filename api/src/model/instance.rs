@@ -1,6 +1,8 @@
 //! Instances and their actions.
 
 use std::collections::BTreeMap;
+use std::str::FromStr;
+use std::time::Duration;
 
 use bytes::Bytes;
 use docketd_ledger::{Address, BlueprintId, InstanceId, RegisterId, TransactionId};
@@ -78,6 +80,46 @@ pub enum InstanceState {
     Completed,
     /// A terminal rejection ended it.
     Rejected,
+}
+
+impl FromStr for InstanceState {
+    type Err = UnknownState;
+
+    fn from_str(text: &str) -> Result<Self, UnknownState> {
+        match text.to_ascii_lowercase().as_str() {
+            "active" => Ok(Self::Active),
+            "completed" => Ok(Self::Completed),
+            "rejected" => Ok(Self::Rejected),
+            _ => Err(UnknownState),
+        }
+    }
+}
+
+/// A text that names no [`InstanceState`].
+#[derive(Debug, thiserror::Error)]
+#[error("expected Active, Completed or Rejected")]
+pub struct UnknownState;
+
+/// Which instances are wanted.
+#[derive(Clone, Copy, Debug)]
+pub struct InstanceFilter {
+    /// Only those in this register.
+    pub register: Option<RegisterId>,
+    /// Only those of this blueprint.
+    pub blueprint: Option<BlueprintId>,
+    /// Only those that bind this wallet.
+    pub wallet: Option<Address>,
+    /// Only those in this state.
+    pub state: Option<InstanceState>,
+}
+
+/// How a write is to be answered.
+#[derive(Debug)]
+pub struct Terms {
+    /// How long to wait for the seal.
+    pub wait: Duration,
+    /// The same user's same request with the same key gets the first result again.
+    pub idempotency_key: Option<String>,
 }
 
 /// How an instance ended.

@@ -141,6 +141,17 @@ pub enum TransactionKind {
     Rejection,
 }
 
+/// Which of a register's sealed transactions are wanted.
+#[derive(Clone, Copy, Debug)]
+pub struct TransactionFilter {
+    /// Only those that this wallet signed, or that gave it a view.
+    pub wallet: Option<Address>,
+    /// Only this blueprint's publications and its instances' transactions.
+    pub blueprint: Option<BlueprintId>,
+    /// Only this instance's.
+    pub instance: Option<InstanceId>,
+}
+
 /// The public part of a transaction.
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -152,12 +163,15 @@ pub struct Transaction {
     pub status: TransactionStatus,
     /// Its docket. One that is pending, or was beaten to its opening, has none.
     pub docket_number: Option<u64>,
+    /// The time of its docket.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub timestamp: Option<Timestamp>,
     /// The wallet that signed it.
     #[schema(value_type = String)]
     pub signer: Address,
     /// What it asks for. Not kept of one that was beaten to its opening.
     pub kind: Option<TransactionKind>,
-    /// The blueprint that it publishes or starts.
+    /// The blueprint that it publishes or starts. Once it is in a docket, also that of the instance that it moves.
     #[schema(value_type = Option<String>)]
     pub blueprint_id: Option<BlueprintId>,
     /// The instance that it starts or moves.

@@ -12,11 +12,21 @@ impl From<NodeError> for Problem {
         match error {
             NodeError::NotFound(_) => Self::not_found(error),
             NodeError::Invalid { code, path, message } => Self::new(StatusCode::BAD_REQUEST, code, message).at(path),
+            NodeError::Faulty { code, detail, findings } => {
+                Self::new(StatusCode::BAD_REQUEST, code, detail).listing("", findings)
+            }
+            NodeError::Conflict { code, path, message } => Self::new(StatusCode::CONFLICT, code, message).at(path),
             NodeError::TooLarge(limit) => Self::too_large(limit),
             NodeError::WalletNotHeld { path, message } => {
                 Self::new(StatusCode::FORBIDDEN, "wallet-not-held", message).at(path)
             }
             NodeError::MayNotPublish => Self::new(StatusCode::FORBIDDEN, "forbidden", error),
+            NodeError::KeyReused => {
+                Self::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency-key-reused", error).at("/Idempotency-Key")
+            }
+            NodeError::EarlierPending => Self::new(StatusCode::CONFLICT, "earlier-pending", error),
+            NodeError::UnknownEvent => Self::new(StatusCode::GONE, "unknown-event", error).at("/lastEventId"),
+            NodeError::TooManyStreams { .. } => Self::overloaded("too-many-streams", error),
             NodeError::Objection(objection) => objection.into(),
             NodeError::Busy(cause) => Self::overloaded("busy", cause),
             NodeError::Unavailable(cause) => Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", cause),

@@ -15,10 +15,11 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{StatusReply, write_status};
+use crate::NodeError;
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{Ids, JsonBody, JsonRequest, Limit, Wait};
-use crate::model::{ActionReply, Turn, TurnRequest};
+use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Limit, Stated, Wait};
+use crate::model::{ActionReply, Terms, Turn, TurnRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
 
@@ -112,7 +113,7 @@ impl JsonRequest for NamedRejection {
     params(
         ("id" = String, Path, description = "The instance."),
         ("actionId" = i64, Path, description = "The action's id in the blueprint."),
-        Wait,
+        Wait, IdempotencyKey,
     ),
     responses(
         (status = 200, description = "It is sealed.", body = ActionReply),
@@ -123,11 +124,11 @@ async fn execute_action(
     State(api): State<Api>,
     SignedIn(caller): SignedIn,
     Ids((instance, action)): Ids<(InstanceId, ActionId)>,
-    wait: Wait,
+    Stated(terms): Stated,
     JsonBody(body): JsonBody<Execution>,
 ) -> StatusReply<ActionReply> {
     let turn = act(body.payload_data)?;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, wait).await
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, terms).await
 }
 
 /// Reject an open action
@@ -136,7 +137,7 @@ async fn execute_action(
     params(
         ("id" = String, Path, description = "The instance."),
         ("actionId" = i64, Path, description = "The action's id in the blueprint."),
-        Wait,
+        Wait, IdempotencyKey,
     ),
     responses(
         (status = 200, description = "It is sealed.", body = ActionReply),
@@ -147,31 +148,34 @@ async fn reject_action(
     State(api): State<Api>,
     SignedIn(caller): SignedIn,
     Ids((instance, action)): Ids<(InstanceId, ActionId)>,
-    wait: Wait,
+    Stated(terms): Stated,
     JsonBody(body): JsonBody<Rejection>,
 ) -> StatusReply<ActionReply> {
     let turn = reject(body.reason)?;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, wait).await
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, terms).await
 }
 
 /// Take an open action that the body names
-#[utoipa::path(post, path = "/api/actions", tag = "Actions", params(Wait), request_body = NamedExecution, responses(
-    (status = 200, description = "It is sealed.", body = ActionReply),
-    (status = 202, description = "It is pending.", body = ActionReply),
-))]
+#[utoipa::path(
+    post, path = "/api/actions", tag = "Actions", params(Wait, IdempotencyKey), request_body = NamedExecution,
+    responses(
+        (status = 200, description = "It is sealed.", body = ActionReply),
+        (status = 202, description = "It is pending.", body = ActionReply),
+    ),
+)]
 async fn submit_action(
     State(api): State<Api>,
     SignedIn(caller): SignedIn,
-    wait: Wait,
+    Stated(terms): Stated,
     JsonBody(body): JsonBody<NamedExecution>,
 ) -> StatusReply<ActionReply> {
     let NamedExecution { instance_id: instance, action_id: action, sender_wallet: wallet, payload_data } = body;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: act(payload_data)? }, wait).await
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: act(payload_data)? }, terms).await
 }
 
 /// Reject an open action that the body names
 #[utoipa::path(
-    post, path = "/api/actions/reject", tag = "Actions", params(Wait), request_body = NamedRejection,
+    post, path = "/api/actions/reject", tag = "Actions", params(Wait, IdempotencyKey), request_body = NamedRejection,
     responses(
         (status = 200, description = "It is sealed.", body = ActionReply),
         (status = 202, description = "It is pending.", body = ActionReply),
@@ -180,29 +184,34 @@ async fn submit_action(
 async fn submit_rejection(
     State(api): State<Api>,
     SignedIn(caller): SignedIn,
-    wait: Wait,
+    Stated(terms): Stated,
     JsonBody(body): JsonBody<NamedRejection>,
 ) -> StatusReply<ActionReply> {
     let NamedRejection { instance_id: instance, action_id: action, sender_wallet: wallet, reason } = body;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: reject(reason)? }, wait).await
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: reject(reason)? }, terms).await
 }
 
-async fn take_turn(api: &Api, caller: &Caller, request: TurnRequest, wait: Wait) -> StatusReply<ActionReply> {
-    let explain = match request.turn {
-        Turn::Act(_) => Problem::from,
-        Turn::Reject(_) => Problem::of_rejection,
-    };
-    let reply = api.node.take_turn(caller, request, wait.duration()).await.map_err(explain)?;
+async fn take_turn(api: &Api, caller: &Caller, request: TurnRequest, terms: Terms) -> StatusReply<ActionReply> {
+    let explain = explainer(&request.turn);
+    let reply = api.node.take_turn(caller, request, terms).await.map_err(explain)?;
     Ok((write_status(reply.status, StatusCode::OK), Json(reply)))
 }
 
-fn act(payload: Option<Box<RawValue>>) -> Result<Turn, Problem> {
+/// What turns a failure into a problem that points at the right field.
+pub(super) fn explainer(turn: &Turn) -> fn(NodeError) -> Problem {
+    match turn {
+        Turn::Act(_) => Problem::from,
+        Turn::Reject(_) => Problem::of_rejection,
+    }
+}
+
+pub(super) fn act(payload: Option<Box<RawValue>>) -> Result<Turn, Problem> {
     let text = payload.map_or_else(|| "{}".into(), Box::<str>::from);
     check_size("/payloadData", "payload", &text)?;
     Ok(Turn::Act(Bytes::from(text.into_string())))
 }
 
-fn reject(reason: Option<String>) -> Result<Turn, Problem> {
+pub(super) fn reject(reason: Option<String>) -> Result<Turn, Problem> {
     let reason = reason.unwrap_or_default();
     check_size("/reason", "reason", &reason)?;
     Ok(Turn::Reject(reason))
@@ -218,7 +227,7 @@ fn check_size(path: &str, what: &str, text: &str) -> Result<(), Problem> {
 }
 
 /// Reads `2` and `"2"` alike.
-fn action_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ActionId, D::Error> {
+pub(super) fn action_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ActionId, D::Error> {
     let json = <&RawValue>::deserialize(deserializer)?;
     json.get().trim_matches('"').trim().parse().map_err(|_| D::Error::custom("expected an action's id, a whole number"))
 }

@@ -88,7 +88,7 @@ impl Peers {
         let with_peer = |peer| async move {
             if let Ok(Ok(heights)) = timeout(ANSWER_PATIENCE, self.ask_heights(peer, registers)).await {
                 for (register, height) in heights {
-                    register.reach(height.unwrap_or_default()).await;
+                    register.reach_claim(peer, height.unwrap_or_default()).await;
                 }
             }
         };

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use docketd_consensus::{Effects, Event, Fetch, Halt, Validator};
+use docketd_consensus::{Effects, Event, Halt, Validator};
 use docketd_ledger::TransactionId;
 use docketd_p2p::Lane;
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
 use super::inbox::{Admission, Work};
-use super::sync::fetch_dockets;
+use super::sync::answer_fetch;
 use super::{Ending, Joined, lock};
 use crate::clock;
 
@@ -53,20 +53,25 @@ impl Driver {
             }
         };
         // Nothing is sent or acknowledged before it is durable.
-        if let Err(error) = register.store.write(&effects) {
+        let admitted = effects.admissions.iter().filter(|(_, result)| result.is_ok());
+        let requests =
+            admitted.filter_map(|(ticket, _)| submissions.get(*ticket as usize)?.as_ref()?.1.request.as_ref());
+        let requests: Vec<_> = requests.map(|request| request.record.clone()).collect();
+        if let Err(error) = register.store.write(&effects, &requests, &register.shared.blueprints) {
             return fail(register, &error);
         }
         broadcast(register, &effects);
         for (ticket, result) in effects.admissions {
             if let Some((id, admission)) = submissions.get_mut(ticket as usize).and_then(Option::take) {
                 // A client that has gone away changes nothing: its transaction is on disk.
-                let _ = admission.send(result.map(|()| Ending(self.endings.entry(id).or_default().subscribe())));
+                let _ = admission.reply.send(result.map(|()| Ending(self.endings.entry(id).or_default().subscribe())));
             }
         }
         if let Some(commit) = effects.writes.commit {
             let (number, entries) = (commit.sealed.docket.header().number, commit.sealed.docket.entries().len());
             tracing::info!(register = %register.id, docket = number, entries, round = commit.sealed.certificate.round(), "sealed");
             register.height.send_replace(number);
+            register.shared.sealed.send_replace(());
             commit.settled.iter().for_each(|(id, ..)| drop(self.endings.remove(id)));
         }
         for validator in effects.equivocators {
@@ -115,12 +120,4 @@ fn broadcast(register: &Joined, effects: &Effects) {
             Err(error) => tracing::error!(register = %register.id, "cannot send a message: {error}"),
         }
     }
-}
-
-async fn answer_fetch(register: Arc<Joined>, Fetch { peer, first }: Fetch) {
-    let dockets = fetch_dockets(register.shared.clone(), peer, register.id, first).await.unwrap_or_else(|error| {
-        tracing::debug!(register = %register.id, %peer, "cannot fetch dockets: {error:#}");
-        Vec::new()
-    });
-    register.send(Work::FromPeer(peer, Event::Fetched(peer, dockets)));
 }

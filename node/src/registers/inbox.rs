@@ -6,7 +6,7 @@ use docketd_consensus::{Event, Objection};
 use docketd_ledger::{NodeId, Transaction};
 use tokio::sync::oneshot;
 
-use super::Ending;
+use super::{Ending, KeyedRequest};
 
 /// What one peer, or all clients together, may have waiting in one lane.
 const SHARE_EVENTS: usize = 4096;
@@ -14,9 +14,12 @@ const SHARE_BYTES: usize = 24 * 1024 * 1024;
 /// After this many, one piece of bulk work has its turn, so that a flood of votes cannot starve clients.
 const URGENT_IN_A_ROW: u8 = 16;
 
-pub(super) type Admission = oneshot::Sender<Result<Ending, Objection>>;
+/// What to do once a client's transaction is admitted or refused.
+pub(super) struct Admission {
+    pub(super) reply: oneshot::Sender<Result<Ending, Objection>>,
+    pub(super) request: Option<KeyedRequest>,
+}
 
-#[expect(clippy::large_enum_variant, reason = "votes are the common case, and a box would cost each an allocation")]
 pub(super) enum Work {
     Submit(Transaction, Admission),
     FromPeer(NodeId, Event),

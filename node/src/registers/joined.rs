@@ -1,19 +1,21 @@
 //! One register, as the rest of the node sees it.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Instant;
 
 use docketd_api::NodeError;
 use docketd_consensus::{Event, Gate, GateError, Validator};
-use docketd_ledger::{Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction};
+use docketd_ledger::{Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction, TransactionId};
 use docketd_p2p::Topic;
 use docketd_storage::RegisterStore;
 use docketd_tenant::OrganizationId;
 use tokio::sync::{oneshot, watch};
 
 use super::driver::Driver;
-use super::inbox::{Inbox, Work};
-use super::{Shared, lock};
+use super::inbox::{Admission, Inbox, Work};
+use super::{KeyedRequest, Shared, lock};
 
 /// While it is idle it is only this memory: no task, thread or timer.
 pub(crate) struct Joined {
@@ -25,6 +27,8 @@ pub(crate) struct Joined {
     pub(super) gate: Gate,
     pub(super) inbox: Mutex<Inbox>,
     pub(super) height: watch::Sender<u64>,
+    /// Members that claimed a height and did not make it good, each with the time until which nobody waits for it.
+    pub(super) doubted: watch::Sender<BTreeMap<NodeId, Instant>>,
     /// Why its validator cannot go on.
     pub(super) halted: OnceLock<String>,
     driver: Mutex<Driver>,
@@ -57,6 +61,7 @@ impl Joined {
             gate,
             inbox: Mutex::default(),
             height,
+            doubted: watch::Sender::default(),
             halted: OnceLock::new(),
             driver: Mutex::new(Driver::new(validator)),
         });
@@ -83,17 +88,24 @@ impl Joined {
     }
 
     /// Returns once the node has stored the docket with this number.
-    pub(crate) async fn reach(&self, height: u64) {
+    pub(super) async fn reach(&self, height: u64) {
         let _ = self.height.subscribe().wait_for(|own| *own >= height).await;
+    }
+
+    /// Returns once a transaction that was submitted at this node is no longer pending, or that cannot be read.
+    pub(crate) async fn settle(self: Arc<Self>, transaction: TransactionId) {
+        let mut heights = self.height.subscribe();
+        while matches!(self.store.report(&transaction), Ok(None)) && heights.changed().await.is_ok() {}
     }
 
     /// Hands a client's transaction to the validator now. The result is ready once it is refused, or is on disk.
     pub(crate) fn submit(
         self: &Arc<Self>,
         transaction: Transaction,
+        request: Option<KeyedRequest>,
     ) -> impl Future<Output = Result<Ending, NodeError>> + Send + use<> {
-        let (admission, admitted) = oneshot::channel();
-        let is_queued = self.send(Work::Submit(transaction, admission));
+        let (reply, admitted) = oneshot::channel();
+        let is_queued = self.send(Work::Submit(transaction, Admission { reply, request }));
         let register = self.clone();
         async move {
             if !is_queued {

@@ -1,19 +1,43 @@
-//! Passing sealed dockets to a member that is behind.
+//! Passing sealed dockets between members, and knowing whose claim to have more is worth waiting for.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use docketd_consensus::{Event, Fetch};
 use docketd_ledger::wire::{self, peer_request::Kind};
 use docketd_ledger::{MAX_DOCKET_BYTES, NodeId, RegisterId, SealedDocket, SignatureCheck};
 use docketd_storage::StoreError;
+use tokio::time::timeout;
 
+use super::inbox::Work;
 use super::{Joined, Shared};
 
 const DOCKETS_PER_REPLY: usize = 256;
 /// Small enough to cross a slow link before the request's time is up. One docket is sent whatever its size.
 const BYTES_PER_REPLY: usize = MAX_DOCKET_BYTES / 4;
+/// How soon a fetch must bring a docket that holds, and for how long its member is doubted if it does not.
+const DELIVERY_PATIENCE: Duration = Duration::from_secs(1);
+const LONG_DOUBT: Duration = Duration::from_secs(30);
+/// For a member that says at once that it has nothing. That wastes little time, and a broken connection looks the same.
+const BRIEF_DOUBT: Duration = Duration::from_secs(1);
 
 impl Joined {
+    /// Returns once the node has the height that a member claims, or has cause to doubt the claim.
+    pub(crate) async fn reach_claim(&self, peer: NodeId, height: u64) {
+        let mut doubted = self.doubted.subscribe();
+        tokio::select! {
+            () = self.reach(height) => {}
+            _ = doubted.wait_for(|doubted| doubted.get(&peer).is_some_and(|until| Instant::now() < *until)) => {}
+        }
+    }
+
+    fn doubt(&self, peer: NodeId, time: Duration) {
+        let until = Instant::now() + time;
+        self.doubted
+            .send_modify(|doubted| _ = doubted.entry(peer).and_modify(|old| *old = until.max(*old)).or_insert(until));
+    }
+
     /// The reply to a member that asks for the dockets from `first` on.
     pub(crate) fn serve_dockets(&self, first: u64) -> Result<Bytes, StoreError> {
         let (mut dockets, mut size_bytes) = (Vec::new(), 0);
@@ -29,8 +53,31 @@ impl Joined {
     }
 }
 
+/// Carries out a fetch for the validator, and judges the member by what comes of it.
+pub(super) async fn answer_fetch(register: Arc<Joined>, Fetch { peer, first }: Fetch) {
+    let watched = register.clone();
+    let overdue = tokio::spawn(async move {
+        if timeout(DELIVERY_PATIENCE, watched.reach(first)).await.is_err() {
+            watched.doubt(peer, LONG_DOUBT);
+        }
+    });
+    let dockets = fetch_dockets(register.shared.clone(), peer, register.id, first).await.unwrap_or_else(|error| {
+        tracing::debug!(register = %register.id, %peer, "cannot fetch dockets: {error:#}");
+        Vec::new()
+    });
+    let (is_empty, is_needed) = (dockets.is_empty(), register.height() < first);
+    register.send(Work::FromPeer(peer, Event::Fetched(peer, dockets)));
+    if is_empty {
+        overdue.abort();
+        register.doubt(peer, BRIEF_DOUBT);
+    } else if is_needed && timeout(DELIVERY_PATIENCE, register.reach(first)).await.is_ok() {
+        // It was slow, perhaps, but it told the truth.
+        register.doubted.send_modify(|doubted| _ = doubted.remove(&peer));
+    }
+}
+
 /// Asks a member for dockets, and checks their transactions. Links and certificates are the validator's to check.
-pub(super) async fn fetch_dockets(
+async fn fetch_dockets(
     shared: Arc<Shared>,
     peer: NodeId,
     register: RegisterId,

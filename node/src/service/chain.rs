@@ -4,8 +4,11 @@ use docketd_api::NodeError;
 use docketd_api::model::{
     Certificate, ChainCheck, Docket, Page, PageRequest, Signer, Transaction, TransactionKind, TransactionStatus,
 };
-use docketd_consensus::Report;
-use docketd_ledger::{Address, BlueprintId, DocketHeader, Header, Kind, Outcome, RegisterId, TransactionId};
+use docketd_consensus::{Records, Report};
+use docketd_ledger::{
+    Address, BlueprintId, DocketHeader, Header, InstanceId, Kind, Outcome, RegisterId, TransactionId,
+};
+use docketd_storage::SealedEntry;
 use docketd_tenant::Caller;
 
 use super::{Reply, Service, internal};
@@ -70,7 +73,8 @@ impl Service {
         register: &RegisterId,
         id: TransactionId,
     ) -> Reply<Transaction> {
-        let store = &self.owned(caller, register)?.store;
+        let register = self.owned(caller, register)?;
+        let store = &register.store;
         // A transaction leaves `pending` in the write that gives it an entry or a report. Read in this order, it is
         // never missed in between.
         if let Some(pending) = store.pending(&id).map_err(internal)? {
@@ -78,14 +82,7 @@ impl Service {
         }
         let report = store.report(&id).map_err(internal)?;
         let mut transaction = match (store.entry(&id).map_err(internal)?, &report) {
-            (Some(entry), _) => {
-                let status = if entry.outcome == Outcome::Refused {
-                    TransactionStatus::Refused
-                } else {
-                    TransactionStatus::Sealed
-                };
-                Transaction { docket_number: Some(entry.docket), ..describe_transaction(id, status, &entry.header) }
-            }
+            (Some(entry), _) => describe_sealed(&register, id, &entry)?,
             (None, Some((signer, _))) => bare_transaction(id, TransactionStatus::Refused, *signer),
             (None, None) => return Err(NodeError::NotFound("transaction")),
         };
@@ -105,19 +102,51 @@ impl Service {
     }
 }
 
+pub(super) fn describe_sealed(register: &Joined, id: TransactionId, entry: &SealedEntry) -> Reply<Transaction> {
+    let mut transaction = describe_transaction(id, status_of(&entry.outcome), &entry.header);
+    if let Some(turn) = entry.header.turn() {
+        transaction.blueprint_id =
+            register.store.instance(&turn.instance).map_err(internal)?.map(|instance| instance.blueprint);
+    }
+    Ok(Transaction {
+        docket_number: Some(entry.docket),
+        timestamp: Some(clock::timestamp(entry.time_ms)),
+        ..transaction
+    })
+}
+
+pub(super) fn status_of(outcome: &Outcome) -> TransactionStatus {
+    if *outcome == Outcome::Refused { TransactionStatus::Refused } else { TransactionStatus::Sealed }
+}
+
+pub(super) fn kind_of(header: &Header) -> TransactionKind {
+    match header.kind {
+        Kind::Publish(_) => TransactionKind::Publish,
+        Kind::Start(_) => TransactionKind::Start,
+        Kind::Act(_) => TransactionKind::Action,
+        Kind::Reject(_) => TransactionKind::Rejection,
+    }
+}
+
+/// The instance that a transaction starts or moves.
+pub(super) fn instance_of(id: TransactionId, header: &Header) -> Option<InstanceId> {
+    match &header.kind {
+        Kind::Publish(_) => None,
+        Kind::Start(_) => Some(id.into()),
+        Kind::Act(turn) | Kind::Reject(turn) => Some(turn.instance),
+    }
+}
+
 fn describe_transaction(id: TransactionId, status: TransactionStatus, header: &Header) -> Transaction {
-    let (kind, blueprint_id, instance_id) = match &header.kind {
-        Kind::Publish(seed) => (TransactionKind::Publish, Some(BlueprintId::derive(&header.signer, seed)), None),
-        Kind::Start(start) => (TransactionKind::Start, Some(start.blueprint), Some(id.into())),
-        Kind::Act(turn) => (TransactionKind::Action, None, Some(turn.instance)),
-        Kind::Reject(turn) => (TransactionKind::Rejection, None, Some(turn.instance)),
-    };
-    let action_id = header.turn().map(|turn| turn.opening.action);
     Transaction {
-        kind: Some(kind),
-        blueprint_id,
-        instance_id,
-        action_id,
+        kind: Some(kind_of(header)),
+        blueprint_id: match &header.kind {
+            Kind::Publish(seed) => Some(BlueprintId::derive(&header.signer, seed)),
+            Kind::Start(start) => Some(start.blueprint),
+            Kind::Act(_) | Kind::Reject(_) => None,
+        },
+        instance_id: instance_of(id, header),
+        action_id: header.turn().map(|turn| turn.opening.action),
         ..bare_transaction(id, status, header.signer)
     }
 }
@@ -127,6 +156,7 @@ fn bare_transaction(id: TransactionId, status: TransactionStatus, signer: Addres
         id,
         status,
         docket_number: None,
+        timestamp: None,
         signer,
         kind: None,
         blueprint_id: None,

@@ -1,13 +1,17 @@
 //! Starting and reading instances, and each party's view of them.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use docketd_api::NodeError;
-use docketd_api::model::{self, EndReason, InstanceState, NewInstance, OpenAction, TransactionStatus, WalletView};
+use docketd_api::model::{
+    self, EndReason, InstanceState, NewInstance, OpenAction, Terms, TransactionStatus, WalletView,
+};
 use docketd_blueprint::{Blueprint, MergedView, View};
 use docketd_consensus::{Instance, Objection, Records, Version};
-use docketd_ledger::{Address, Binding, BlueprintId, End, InstanceId, Kind, Position, Start, TransactionId, WalletKey};
+use docketd_ledger::{
+    Address, Binding, BlueprintId, End, InstanceId, Kind, Outcome, Position, Start, TransactionId, WalletKey,
+};
+use docketd_storage::{SealedEntry, StoreError};
 use docketd_tenant::Caller;
 use serde_json::value::RawValue;
 
@@ -17,24 +21,27 @@ use crate::clock;
 use crate::registers::Joined;
 
 impl Service {
+    /// The reply is the instance as its start left it, so that a repeat gets the same.
     pub(super) async fn start_instance(
         &self,
         caller: &Caller,
-        new: Arc<NewInstance>,
-        wait: Duration,
+        new: NewInstance,
+        terms: Terms,
     ) -> Reply<model::Instance> {
-        let admitted = self.freshly(caller, || {
-            let new = new.clone();
-            async {
-                self.blocking(caller, move |service, caller| service.sign_start(caller, &new)).await?.admit().await
+        let awaited = self.submit_once(caller, new, terms, Self::sign_start).await?;
+        self.blocking(caller, move |service, caller| {
+            let ended = awaited.end()?;
+            let id = InstanceId::from(ended.transaction.id());
+            match (&ended.transaction.header().kind, ended.applied.map(|applied| applied.entry)) {
+                (Kind::Start(start), None) => Ok(describe_start(id, &ended.register, start)),
+                (_, Some(SealedEntry { outcome: Outcome::Advanced { position, .. }, time_ms, .. })) => {
+                    let (register, instance) = service.find_instance(caller, &id)?;
+                    service.describe_instance(&register, id, Instance { position, updated_ms: time_ms, ..instance })
+                }
+                _ => Err(internal(StoreError::missing("start"))),
             }
-        });
-        let ended = admitted.await?.wait(wait).await.end()?;
-        let id = InstanceId::from(ended.transaction.id());
-        match &ended.transaction.header().kind {
-            Kind::Start(start) if ended.applied.is_none() => Ok(describe_start(id, &ended.register, start)),
-            _ => self.blocking(caller, move |service, caller| service.read_instance(caller, id)).await,
-        }
+        })
+        .await
     }
 
     fn sign_start(&self, caller: &Caller, new: &NewInstance) -> Reply<Signed> {
@@ -65,7 +72,16 @@ impl Service {
 
     pub(super) fn read_instance(&self, caller: &Caller, id: InstanceId) -> Reply<model::Instance> {
         let (register, instance) = self.find_instance(caller, &id)?;
-        let current_actions = self.open_actions(&register, &instance, &instance.position)?;
+        self.describe_instance(&register, id, instance)
+    }
+
+    pub(super) fn describe_instance(
+        &self,
+        register: &Joined,
+        id: InstanceId,
+        instance: Instance,
+    ) -> Reply<model::Instance> {
+        let current_actions = self.open_actions(register, &instance, &instance.position)?;
         let Instance { blueprint, version, bindings, position, .. } = instance;
         let start = Start { blueprint, version, version_hash: Default::default(), bindings };
         Ok(model::Instance {
@@ -77,16 +93,11 @@ impl Service {
             },
             current_action_ids: position.open.iter().map(|opening| opening.action).collect(),
             current_actions,
-            end_reason: position.end.map(|end| match end {
-                End::Completed => EndReason::Completed,
-                End::NoRouteMatched => EndReason::NoRouteMatched,
-                End::NoActionForParticipant => EndReason::NoActionForParticipant,
-                End::Rejected => EndReason::Rejected,
-            }),
+            end_reason: position.end.map(end_reason),
             is_frozen: instance.is_frozen,
             created_at: Some(clock::timestamp(instance.started_ms)),
             updated_at: Some(clock::timestamp(instance.updated_ms)),
-            ..describe_start(id, &register, &start)
+            ..describe_start(id, register, &start)
         })
     }
 
@@ -126,19 +137,46 @@ impl Service {
         instance: &Instance,
         position: &Position,
     ) -> Reply<Vec<OpenAction>> {
-        let (_, blueprint) = self.version(register, &instance.blueprint, instance.version)?;
+        let blueprint = self.blueprint_of(register, instance)?;
         let actions = position.open.iter().map(|opening| OpenAction {
             action_id: opening.action,
-            participant_id: blueprint.sender(opening.action).unwrap_or_default().to_owned(),
+            participant_id: blueprint
+                .as_ref()
+                .and_then(|blueprint| blueprint.sender(opening.action))
+                .unwrap_or_default()
+                .to_owned(),
             opened_by: opening.opened_by,
         });
         Ok(actions.collect())
     }
 
-    fn version(&self, register: &Joined, blueprint: &BlueprintId, number: u32) -> Reply<(Version, Arc<Blueprint>)> {
+    /// There is none if this release cannot compile it. That must not keep other instances out of a list.
+    pub(super) fn blueprint_of(&self, register: &Joined, instance: &Instance) -> Reply<Option<Arc<Blueprint>>> {
+        match self.version(register, &instance.blueprint, instance.version) {
+            Ok((_, blueprint)) => Ok(Some(blueprint)),
+            Err(NodeError::Objection(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(super) fn version(
+        &self,
+        register: &Joined,
+        blueprint: &BlueprintId,
+        number: u32,
+    ) -> Reply<(Version, Arc<Blueprint>)> {
         let version = register.store.version(blueprint, number).map_err(internal)?.ok_or(Objection::UnknownVersion)?;
         let compiled = self.registers.shared().blueprints.load(&register.store, &version.hash).map_err(internal)?;
         Ok((version, compiled.ok_or(Objection::Frozen)?))
+    }
+}
+
+pub(super) fn end_reason(end: End) -> EndReason {
+    match end {
+        End::Completed => EndReason::Completed,
+        End::NoRouteMatched => EndReason::NoRouteMatched,
+        End::NoActionForParticipant => EndReason::NoActionForParticipant,
+        End::Rejected => EndReason::Rejected,
     }
 }
 

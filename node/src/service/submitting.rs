@@ -7,11 +7,13 @@ use docketd_api::NodeError;
 use docketd_api::model::TransactionStatus;
 use docketd_blueprint::Finding;
 use docketd_consensus::Report;
-use docketd_ledger::{Address, Kind, Outcome, SignError, Transaction, WalletKey};
+use docketd_ledger::{Address, Header, Kind, Outcome, SignError, Transaction, TransactionId, WalletKey};
 use docketd_storage::{SealedEntry, StoreError};
+use futures::FutureExt;
+use futures::future::BoxFuture;
 
 use super::{Reply, internal};
-use crate::registers::{Ending, Joined};
+use crate::registers::{Joined, KeyedRequest};
 
 /// Nobody but this request knows of it yet.
 pub(super) struct Signed {
@@ -19,27 +21,36 @@ pub(super) struct Signed {
     pub(super) transaction: Transaction,
 }
 
+/// All that is kept of a transaction once it is on disk.
+pub(super) struct Submitted {
+    id: TransactionId,
+    header: Header,
+}
+
 /// It is on disk, and will end on the ledger whatever becomes of the request.
 pub(super) struct Admitted {
-    signed: Signed,
-    ending: Ending,
+    register: Arc<Joined>,
+    transaction: Submitted,
+    /// None if it is known to have ended.
+    ending: Option<BoxFuture<'static, ()>>,
 }
 
 /// The client has waited as long as it will.
 pub(super) struct Awaited {
-    signed: Signed,
+    register: Arc<Joined>,
+    transaction: Submitted,
     has_ended: bool,
 }
 
 /// It took effect, or is still pending.
 pub(super) struct Ended {
     pub(super) register: Arc<Joined>,
-    pub(super) transaction: Transaction,
+    pub(super) transaction: Submitted,
     pub(super) applied: Option<Applied>,
 }
 
 pub(super) struct Applied {
-    entry: SealedEntry,
+    pub(super) entry: SealedEntry,
     pub(super) calculations: String,
     pub(super) warnings: Vec<Finding>,
 }
@@ -53,33 +64,71 @@ impl Signed {
         }
     }
 
-    /// Takes its place in the register's queue at once, so that a batch keeps its order.
     pub(super) fn admit(self) -> impl Future<Output = Reply<Admitted>> + Send {
-        let admission = self.register.submit(self.transaction.clone());
-        async move { Ok(Admitted { ending: admission.await?, signed: self }) }
+        self.admit_for(None)
+    }
+
+    /// Takes its place in the register's queue at once, so that a batch keeps its order.
+    pub(super) fn admit_for(self, request: Option<KeyedRequest>) -> impl Future<Output = Reply<Admitted>> + Send {
+        let Self { register, transaction: signed } = self;
+        let transaction = Submitted { id: signed.id(), header: signed.header().clone() };
+        let admission = register.submit(signed, request);
+        async move { Ok(Admitted { ending: Some(admission.await?.reached().boxed()), register, transaction }) }
+    }
+}
+
+impl Submitted {
+    pub(super) fn id(&self) -> TransactionId {
+        self.id
+    }
+
+    pub(super) fn header(&self) -> &Header {
+        &self.header
     }
 }
 
 impl Admitted {
-    /// With no time to wait, the answer is always "pending".
+    /// One that an earlier request submitted. Of one that was beaten, only the objection is left.
+    pub(super) fn find(register: Arc<Joined>, id: TransactionId) -> Reply<Self> {
+        // It leaves `pending` in the write that gives it an entry or a report, so this order never misses it.
+        let (header, ending) = if let Some(pending) = register.store.pending(&id).map_err(internal)? {
+            (pending.header().clone(), Some(register.clone().settle(id).boxed()))
+        } else if let Some(entry) = register.store.entry(&id).map_err(internal)? {
+            (entry.header, None)
+        } else if let Some((_, Report::Refused(objection))) = register.store.report(&id).map_err(internal)? {
+            return Err(objection.into());
+        } else {
+            return Err(internal(StoreError::missing("transaction of an earlier request")));
+        };
+        Ok(Self { register, transaction: Submitted { id, header }, ending })
+    }
+
+    /// With no time to wait, the answer for a new transaction is always "pending".
     pub(super) async fn wait(self, time: Duration) -> Awaited {
-        let has_ended = !time.is_zero() && tokio::time::timeout(time, self.ending.reached()).await.is_ok();
-        Awaited { signed: self.signed, has_ended }
+        let has_ended = match self.ending {
+            Some(ending) => !time.is_zero() && tokio::time::timeout(time, ending).await.is_ok(),
+            None => true,
+        };
+        Awaited { register: self.register, transaction: self.transaction, has_ended }
     }
 }
 
 impl Awaited {
     pub(super) fn signer(&self) -> Address {
-        self.signed.transaction.header().signer
+        self.transaction.header.signer
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.has_ended
     }
 
     /// Reads the report. A refusal on the ledger is an error, like one at the door.
     pub(super) fn end(self) -> Reply<Ended> {
-        let Signed { register, transaction } = self.signed;
-        if !self.has_ended {
+        let Self { register, transaction, has_ended } = self;
+        if !has_ended {
             return Ok(Ended { register, transaction, applied: None });
         }
-        // Both were written a moment ago, so these reads are from memory.
+        // Unless the request is a repeat, both were written a moment ago, and these reads are from memory.
         let (store, id) = (&register.store, transaction.id());
         let applied = match store.report(&id).map_err(internal)? {
             None => None,

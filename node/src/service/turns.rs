@@ -2,43 +2,56 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use docketd_api::NodeError;
-use docketd_api::model::{self, ActionReply, Finding, TurnRequest};
+use docketd_api::model::{self, ActionReply, Finding, Terms, TurnRequest};
 use docketd_consensus::Objection;
 use docketd_ledger::{DecodeError, Kind, Outcome, SignatureCheck, Transaction, Turn};
 use docketd_tenant::Caller;
-use futures::future::join_all;
 use serde_json::value::RawValue;
 
-use super::submitting::{Admitted, Awaited, Signed};
+use super::repeats::Fingerprint;
+use super::submitting::{Awaited, Signed};
 use super::{Reply, Service, internal};
 
 const MAX_BATCH_TRANSACTIONS: usize = 1000;
 /// The calculations in one reply. A whole state fits, so only a batch can run out.
-const MAX_RESULTS_BYTES: usize = 16 * 1024 * 1024;
+pub(super) const MAX_RESULTS_BYTES: usize = 16 * 1024 * 1024;
 
 impl Service {
+    /// Signs a request, unless it is a repeat, and waits for its transaction.
+    pub(super) async fn submit_once<T: Fingerprint>(
+        &self,
+        caller: &Caller,
+        request: T,
+        terms: Terms,
+        sign: fn(&Self, &Caller, &T) -> Reply<Signed>,
+    ) -> Reply<Awaited> {
+        let request = Arc::new(request);
+        let claim = self.claim(caller, terms.idempotency_key, request.clone()).await?;
+        let attempt = move || {
+            let (request, claim) = (request.clone(), claim.clone());
+            let prepare = move |service: &Self, caller: &Caller| {
+                service.find_or_sign(caller, &claim, 0, || sign(service, caller, &request))
+            };
+            async { self.blocking(caller, prepare).await?.admit().await }
+        };
+        Ok(self.freshly(caller, attempt).await?.wait(terms.wait).await)
+    }
+
     pub(super) async fn act_or_reject(
         &self,
         caller: &Caller,
-        request: Arc<TurnRequest>,
-        wait: Duration,
+        request: TurnRequest,
+        terms: Terms,
     ) -> Reply<ActionReply> {
-        let admitted = self.freshly(caller, || {
-            let request = request.clone();
-            async {
-                self.blocking(caller, move |service, caller| service.sign_turn(caller, &request)).await?.admit().await
-            }
-        });
-        let awaited = admitted.await?.wait(wait).await;
+        let awaited = self.submit_once(caller, request, terms, Self::sign_turn).await?;
         self.blocking(caller, move |service, caller| service.reply_to(caller, awaited, &mut { MAX_RESULTS_BYTES }))
             .await
     }
 
-    fn sign_turn(&self, caller: &Caller, request: &TurnRequest) -> Reply<Signed> {
+    pub(super) fn sign_turn(&self, caller: &Caller, request: &TurnRequest) -> Reply<Signed> {
         let (register, instance) = self.find_instance(caller, &request.instance)?;
         let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
         let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
@@ -50,35 +63,7 @@ impl Service {
         }
     }
 
-    pub(super) async fn submit_batch(
-        &self,
-        caller: &Caller,
-        batch: Bytes,
-        wait: Duration,
-    ) -> Reply<Vec<Reply<ActionReply>>> {
-        let transactions = self.blocking(caller, move |service, _| service.read_batch(batch)).await?;
-        let mut admissions =
-            join_all(transactions.iter().map(|transaction| self.admit_signed(caller, transaction))).await;
-        let is_stale = |admission: &Reply<Admitted>| matches!(admission, Err(NodeError::Objection(objection)) if objection.may_be_stale());
-        if admissions.iter().any(is_stale) {
-            self.peers.catch_up(&self.all_owned(caller)).await;
-            let retries = admissions.into_iter().zip(&transactions).map(|(admission, transaction)| async move {
-                if is_stale(&admission) { self.admit_signed(caller, transaction).await } else { admission }
-            });
-            admissions = join_all(retries).await;
-        }
-        let awaited = join_all(admissions.into_iter().map(|admission| async { Ok(admission?.wait(wait).await) })).await;
-        self.blocking(caller, move |service, caller| {
-            let mut room_bytes = MAX_RESULTS_BYTES;
-            Ok(awaited
-                .into_iter()
-                .map(|awaited: Reply<_>| service.reply_to(caller, awaited?, &mut room_bytes))
-                .collect())
-        })
-        .await
-    }
-
-    fn read_batch(&self, batch: Bytes) -> Reply<Vec<Transaction>> {
+    pub(super) fn read_batch(&self, batch: Bytes) -> Reply<Vec<Transaction>> {
         let refuse = |path: String, error: DecodeError| match error {
             DecodeError::TooMany(_) if path.is_empty() => {
                 NodeError::TooLarge(format!("a batch is limited to {MAX_BATCH_TRANSACTIONS} transactions"))
@@ -108,15 +93,7 @@ impl Service {
         Ok(transactions)
     }
 
-    async fn admit_signed(&self, caller: &Caller, transaction: &Transaction) -> Reply<Admitted> {
-        let register = self.owned(caller, &transaction.header().register)?;
-        if matches!(transaction.header().kind, Kind::Publish(_)) && !caller.may_design() {
-            return Err(NodeError::MayNotPublish);
-        }
-        Signed { register, transaction: transaction.clone() }.admit().await
-    }
-
-    fn reply_to(&self, caller: &Caller, awaited: Awaited, room_bytes: &mut usize) -> Reply<ActionReply> {
+    pub(super) fn reply_to(&self, caller: &Caller, awaited: Awaited, room_bytes: &mut usize) -> Reply<ActionReply> {
         // Whoever saw a transaction in gossip can submit it too, so submitting does not make the caller its sender.
         let is_sender = self.speaks_for(caller, &awaited.signer())?;
         let ended = awaited.end().map_err(|error| match error {

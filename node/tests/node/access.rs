@@ -148,7 +148,7 @@ fn another_organisations_objects_are_not_found_and_another_users_wallet_is_forbi
     assert_eq!(height(admin, register), before);
 }
 
-fn own_organization(user: &Client) -> String {
+pub(crate) fn own_organization(user: &Client) -> String {
     user.get("/api/auth/me").unwrap().field("/organizationId").unwrap()
 }
 
@@ -157,7 +157,7 @@ fn new_user(name: &str, role: &str) -> Value {
 }
 
 /// Adds a user who is named for the role, and signs in.
-fn add_user(admin: &Client, organization: &str, role: &str) -> Client {
+pub(crate) fn add_user(admin: &Client, organization: &str, role: &str) -> Client {
     let added = admin.post(&format!("/api/organizations/{organization}/users"), &new_user(role, role)).unwrap();
     assert_eq!(added.status, 201, "{added:#?}");
     admin.sign_in(&format!("{role}@example.org"), PASSWORD).unwrap()

@@ -3,20 +3,37 @@
 
 // What the tests are made of.
 mod claim;
+mod designer;
+mod listener;
 mod network;
 mod problem;
 mod program;
 mod rogue;
+mod sample;
 mod signer;
 
 // The tests.
 mod access;
+mod authoring;
 mod bad_input;
+mod batches;
 mod commands;
+mod drafts;
+mod dry_runs;
+mod events;
 mod failures;
+mod imports;
+mod lists;
 mod lone;
+mod operating;
 mod peers;
+mod real_files;
+mod repeats;
+mod saved_files;
 mod scenarios;
+mod schemas;
 mod sealing;
+mod templates;
+mod tutorial;
 mod up;
 mod verify;

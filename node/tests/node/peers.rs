@@ -123,6 +123,26 @@ fn malformed_and_forged_gossip_from_a_member_is_dropped_and_sealing_goes_on() {
     network.stop_and_verify();
 }
 
+/// At the two seconds each that a node gives to catching up, these refusals would outlast the test's patience.
+#[test]
+fn a_members_false_height_does_not_hold_up_every_refusal() {
+    let network = Network::start(1);
+    let (admin, member) = (&network.admins[0], Rogue::connect(&network));
+    let validators = [network.entry(0).node_id.clone(), member.keys.id().to_string()];
+    assert_eq!(
+        admin.post("/api/registers", &json!({ "name": "Lied to", "validators": validators })).unwrap().status,
+        201
+    );
+    let mut rounds = 0..10;
+    wait_until("a hundred requests are refused", || {
+        for _ in 0..10 {
+            problem::expect(&admin.get(&format!("/api/instances/{}", "0".repeat(64)))?, 404);
+        }
+        Ok(rounds.next().filter(|_| rounds.is_empty()))
+    })
+    .unwrap();
+}
+
 fn gossip_until_sealed(
     network: &Network,
     register: &str,

@@ -1,10 +1,13 @@
 //! Storing what a validator's step gave.
 
-use docketd_consensus::{Changes, Commit, Effects, Publication, Writes};
-use docketd_ledger::{Genesis, SealedDocket, wire};
+use std::collections::BTreeSet;
 
+use docketd_consensus::{Blueprints, Changes, Commit, Effects, Publication, Writes};
+use docketd_ledger::{Genesis, Transaction, wire};
+
+use super::indexing::Indexer;
 use crate::store::Batch;
-use crate::{RegisterStore, StoreError, table};
+use crate::{RegisterStore, RequestRecord, StoreError, table};
 
 impl RegisterStore {
     /// Stores the genesis docket of a register that this node does not have yet.
@@ -17,23 +20,38 @@ impl RegisterStore {
     }
 
     /// Stores a step's writes in one atomic batch, synced if the step needs that.
-    pub fn write(&self, effects: &Effects) -> Result<(), StoreError> {
+    ///
+    /// `requests` are the records of the transactions that the step admitted: neither is on disk without the other.
+    pub fn write(
+        &self,
+        effects: &Effects,
+        requests: &[RequestRecord],
+        blueprints: &Blueprints,
+    ) -> Result<(), StoreError> {
         let Writes { pending, log, commit } = &effects.writes;
         let mut batch = self.store.batch();
+        requests.iter().try_for_each(|record| record.put(&mut batch))?;
         for transaction in pending {
             batch.put(&self.key(table::PENDING, &[transaction.id().as_bytes()]), &transaction.encode())?;
         }
         for (position, record) in log {
             batch.put(&self.key(table::LOG, &[&position.to_be_bytes()]), record)?;
         }
-        if let Some(commit) = commit {
-            self.put_commit(&mut batch, commit)?;
-        }
-        batch.write(effects.needs_sync())
+        let Some(commit) = commit else { return batch.write(effects.needs_sync() || !requests.is_empty()) };
+        self.put_commit(&mut batch, commit)?;
+        let indexer = Indexer::new(self, commit, blueprints)?;
+        let record = self.feed_record(commit, indexer.first_ordinal, pending)?;
+        indexer.write(&mut batch)?;
+        self.store.feed(self.owner()?).append(|key| {
+            batch.put(key, &wire::encode(&record))?;
+            batch.write(true)
+        })
     }
 
     fn put_commit(&self, batch: &mut Batch<'_>, commit: &Commit) -> Result<(), StoreError> {
-        self.put_docket(batch, &commit.sealed)?;
+        let header = commit.sealed.docket.header();
+        batch.put(&self.key(table::DOCKETS, &[&header.number.to_be_bytes()]), &commit.sealed.encode())?;
+        batch.put(&self.key(table::TIPS, &[]), &header.encode())?;
         self.put_changes(batch, &commit.changes)?;
         for (transaction, signer, report) in &commit.settled {
             let mut value = signer.as_bytes().to_vec();
@@ -44,19 +62,30 @@ impl RegisterStore {
         (0..commit.log_length).try_for_each(|position| batch.delete(&self.key(table::LOG, &[&position.to_be_bytes()])))
     }
 
-    fn put_docket(&self, batch: &mut Batch<'_>, sealed: &SealedDocket) -> Result<(), StoreError> {
-        let header = sealed.docket.header();
-        batch.put(&self.key(table::DOCKETS, &[&header.number.to_be_bytes()]), &sealed.encode())?;
-        batch.put(&self.key(table::TIPS, &[]), &header.encode())?;
-        for entry in sealed.docket.entries() {
-            let record = wire::EntryRecord {
-                docket: header.number,
-                header: entry.transaction().signed_header().clone(),
-                outcome: entry.outcome().encode(),
-            };
-            batch.put(&self.key(table::ENTRIES, &[entry.transaction().id().as_bytes()]), &wire::encode(&record))?;
+    /// `admitted` are the pending transactions that this same write stores.
+    fn feed_record(
+        &self,
+        commit: &Commit,
+        first_ordinal: u64,
+        admitted: &[Transaction],
+    ) -> Result<wire::FeedRecord, StoreError> {
+        let docket = &commit.sealed.docket;
+        let sealed: BTreeSet<_> = docket.entries().iter().map(|entry| entry.transaction().id()).collect();
+        let mut beaten = Vec::new();
+        for (id, ..) in commit.settled.iter().filter(|(id, ..)| !sealed.contains(id)) {
+            let pending = self.pending(id)?.or_else(|| admitted.iter().find(|other| other.id() == *id).cloned());
+            let header = pending.ok_or_else(|| StoreError::missing(table::PENDING.name))?.signed_header().clone();
+            beaten.push(wire::BeatenRecord { transaction: id.to_field(), header });
         }
-        Ok(())
+        Ok(wire::FeedRecord {
+            register: self.id.to_field(),
+            docket: docket.header().number,
+            hash: docket.hash().to_field(),
+            time_ms: docket.header().time_ms,
+            first_ordinal,
+            entries: docket.entries().len() as u32,
+            beaten,
+        })
     }
 
     fn put_changes(&self, batch: &mut Batch<'_>, changes: &Changes) -> Result<(), StoreError> {

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use docketd_ledger::SymmetricKey;
-use docketd_storage::{LocalBatch, Store, StoreError};
+use docketd_storage::{LocalBatch, RequestRecord, Store, StoreError};
 use tempfile::tempdir;
 
 pub(crate) fn key() -> SymmetricKey {
@@ -57,10 +57,10 @@ fn a_newer_format_is_refused_by_its_number_whatever_else_it_adds() {
     let folder = tempdir().unwrap();
     drop(Store::create(folder.path(), key()).unwrap());
     let mut db = raw(folder.path());
-    db.put_cf(db.cf_handle("state").unwrap(), b"F", 2u32.to_be_bytes()).unwrap();
+    db.put_cf(db.cf_handle("state").unwrap(), b"F", 3u32.to_be_bytes()).unwrap();
     db.create_cf("future", &rocksdb::Options::default()).unwrap();
     drop(db);
-    assert!(matches!(Store::open(folder.path(), key()), Err(StoreError::Format { found: 2, supported: 1 })));
+    assert!(matches!(Store::open(folder.path(), key()), Err(StoreError::Format { found: 3, supported: 2 })));
 }
 
 #[test]
@@ -92,4 +92,18 @@ fn a_failed_write_is_reported_to_the_hook() {
     batch.delete("t", b"k");
     assert!(matches!(store.local().write(batch), Err(StoreError::Write(_))));
     assert!(failures.try_recv().unwrap().starts_with("cannot write to the database"));
+}
+
+#[test]
+fn pruning_deletes_old_requests_and_spares_a_later_use_of_the_same_key() {
+    let folder = tempdir().unwrap();
+    let store = Store::create(folder.path(), key()).unwrap();
+    let record = |key, time_ms, item| RequestRecord { key: [key; 32], time_ms, item, value: vec![key] };
+    let old: Vec<_> = (0..1_500).map(|item| record(1, 99, item)).chain([record(2, 5, 0)]).collect();
+    store.put_requests(&old).unwrap();
+    store.put_requests(&[record(1, 100, 0)]).unwrap();
+    assert_eq!(store.requests(&[1; 32]).unwrap().len(), 1_501);
+    store.prune_requests(100).unwrap();
+    assert_eq!(store.requests(&[1; 32]).unwrap(), [record(1, 100, 0)]);
+    assert_eq!(store.requests(&[2; 32]).unwrap(), []);
 }

@@ -12,11 +12,11 @@ use crate::database::{key, raw};
 const BLUEPRINT: &[u8] = br#"{"title": "Note", "participants": [{"id": "a", "name": "A"}, {"id": "b", "name": "B"}],
     "actions": [{"id": 1, "title": "Send", "sender": "a"}]}"#;
 
-fn node(number: u8) -> NodeKeys {
+pub(crate) fn node(number: u8) -> NodeKeys {
     NodeKeys::from_seeds([number; 32], [number; 32], [number; 32])
 }
 
-fn join(store: &Store, validators: u8) -> RegisterStore {
+pub(crate) fn join(store: &Store, validators: u8) -> RegisterStore {
     let cards = (1..=validators).map(|number| node(number).card()).collect();
     let genesis = Genesis::found(&node(validators), "R", cards, 0, &mut rand::rng()).unwrap();
     let register = store.register(genesis.register());
@@ -25,7 +25,7 @@ fn join(store: &Store, validators: u8) -> RegisterStore {
 }
 
 /// Starts a validator from what is stored, as after a restart, and has it take one publication.
-fn publish(register: &RegisterStore, validator: u8) -> Transaction {
+pub(crate) fn publish(register: &RegisterStore, validator: u8) -> Transaction {
     let (genesis, wallet) = (register.genesis().unwrap(), WalletKey::from_seed(&[1; 32]));
     let (kind, data_key) = (Kind::Publish([0; 16]), genesis.roster().data_key());
     let transaction =
@@ -34,7 +34,8 @@ fn publish(register: &RegisterStore, validator: u8) -> Transaction {
         Validator::new(Arc::new(node(validator)), &genesis, register.recover().unwrap(), Blueprints::default())
             .unwrap();
     let events = &mut [Event::Submit(0, transaction.clone())].into_iter();
-    register.write(&validator.step(Now { wall_ms: 1, steady_ms: 0 }, register, events).unwrap()).unwrap();
+    let effects = validator.step(Now { wall_ms: 1, steady_ms: 0 }, register, events).unwrap();
+    register.write(&effects, &[], &Blueprints::default()).unwrap();
     transaction
 }
 

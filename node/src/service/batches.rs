@@ -1,0 +1,140 @@
+//! Running the items of a batch: together where they are independent, and in turn where they are not.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use docketd_api::NodeError;
+use docketd_api::model::{ActionReply, Terms, TurnRequest};
+use docketd_ledger::{InstanceId, Kind, Transaction};
+use docketd_tenant::Caller;
+use futures::future::join_all;
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
+use tokio::time::Instant;
+
+use super::repeats::{Claim, Fingerprint, is_passing};
+use super::submitting::{Admitted, Awaited, Signed};
+use super::turns::MAX_RESULTS_BYTES;
+use super::{Reply, Service, may_be_stale};
+
+/// What a batch is made of.
+pub(super) trait Item: Fingerprint {
+    /// The instance whose earlier items it must wait for.
+    fn sequence(&self) -> Option<InstanceId>;
+    fn sign(&self, service: &Service, caller: &Caller) -> Reply<Signed>;
+}
+
+/// It can be signed only once its opening exists.
+impl Item for TurnRequest {
+    fn sequence(&self) -> Option<InstanceId> {
+        Some(self.instance)
+    }
+
+    fn sign(&self, service: &Service, caller: &Caller) -> Reply<Signed> {
+        service.sign_turn(caller, self)
+    }
+}
+
+/// Its client has chosen the opening, and signed.
+impl Item for Transaction {
+    fn sequence(&self) -> Option<InstanceId> {
+        None
+    }
+
+    fn sign(&self, service: &Service, caller: &Caller) -> Reply<Signed> {
+        let register = service.owned(caller, &self.header().register)?;
+        if matches!(self.header().kind, Kind::Publish(_)) && !caller.may_design() {
+            return Err(NodeError::MayNotPublish);
+        }
+        Ok(Signed { register, transaction: self.clone() })
+    }
+}
+
+impl Service {
+    /// Gives one result for each item, in order. There are at most 1,000.
+    pub(super) async fn run_batch(
+        &self,
+        caller: &Caller,
+        items: Vec<impl Item>,
+        terms: Terms,
+    ) -> Reply<Vec<Reply<ActionReply>>> {
+        let (deadline, items) = (Instant::now() + terms.wait, Arc::new(items));
+        let claim = self.claim(caller, terms.idempotency_key, items.clone()).await?;
+        let (mut due, followers) = order(&items);
+        let (mut waiting, mut results, mut has_caught_up) = (FuturesUnordered::new(), BTreeMap::new(), false);
+        loop {
+            let mut admissions = self.admit_items(caller, &items, &claim, std::mem::take(&mut due)).await?;
+            let stale = admissions.iter().filter(|(_, admission)| admission.as_ref().is_err_and(may_be_stale));
+            let stale: Vec<_> = stale.map(|(index, _)| *index).collect();
+            if !stale.is_empty() && !std::mem::replace(&mut has_caught_up, true) {
+                self.peers.catch_up(&self.all_owned(caller)).await;
+                admissions.extend(self.admit_items(caller, &items, &claim, stale).await?);
+            }
+            waiting.extend(
+                admissions
+                    .into_iter()
+                    .map(|(index, admission)| wait_until(deadline, admission).map(move |awaited| (index, awaited))),
+            );
+
+            let Some(first) = waiting.next().await else { break };
+            // The items that one docket ended are followed up together, so that their followers share a docket too.
+            for (index, result) in std::iter::once(first).chain(std::iter::from_fn(|| waiting.next().now_or_never()?)) {
+                if result.as_ref().map_or_else(|error| !is_passing(error), Awaited::has_ended) {
+                    due.extend(followers.get(&index));
+                }
+                results.insert(index, result);
+            }
+        }
+        let results =
+            (0..).zip(items.iter()).map(|(index, _)| results.remove(&index).unwrap_or(Err(NodeError::EarlierPending)));
+        let results: Vec<_> = results.collect();
+        self.blocking(caller, move |service, caller| {
+            service.keep_refusals(&claim, &results)?;
+            let mut room_bytes = MAX_RESULTS_BYTES;
+            Ok(results.into_iter().map(|awaited| service.reply_to(caller, awaited?, &mut room_bytes)).collect())
+        })
+        .await
+    }
+
+    /// Signs all the items before it queues the first, so that they reach the validator together.
+    async fn admit_items(
+        &self,
+        caller: &Caller,
+        items: &Arc<Vec<impl Item>>,
+        claim: &Claim,
+        indexes: Vec<u16>,
+    ) -> Reply<BTreeMap<u16, Reply<Admitted>>> {
+        if indexes.is_empty() {
+            return Ok(BTreeMap::new());
+        }
+        let (items, claim) = (items.clone(), claim.clone());
+        let prepared = self.blocking(caller, move |service, caller| {
+            let prepare = |index| {
+                let item = items.get(usize::from(index))?;
+                Some((index, service.find_or_sign(caller, &claim, index, || item.sign(service, caller))))
+            };
+            Ok(indexes.into_iter().filter_map(prepare).collect::<Vec<_>>())
+        });
+        let admissions = prepared.await?.into_iter().map(|(index, prepared)| {
+            let admission = prepared.map(|prepared| prepared.admit());
+            async move { (index, async { admission?.await }.await) }
+        });
+        Ok(join_all(admissions).await.into_iter().collect())
+    }
+}
+
+/// The items that wait for no other, and the item that follows each in its sequence.
+fn order(items: &[impl Item]) -> (Vec<u16>, BTreeMap<u16, u16>) {
+    let (mut firsts, mut followers, mut latest) = (Vec::new(), BTreeMap::new(), BTreeMap::new());
+    for (index, item) in (0..).zip(items) {
+        match item.sequence().and_then(|instance| latest.insert(instance, index)) {
+            Some(earlier) => _ = followers.insert(earlier, index),
+            None => firsts.push(index),
+        }
+    }
+    (firsts, followers)
+}
+
+async fn wait_until(deadline: Instant, admission: Reply<Admitted>) -> Reply<Awaited> {
+    Ok(admission?.wait(deadline.saturating_duration_since(Instant::now())).await)
+}

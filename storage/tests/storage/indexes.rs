@@ -1,0 +1,129 @@
+//! The lists and the feed, against what the transactions add up to.
+
+use std::sync::Arc;
+
+use docketd_consensus::{Blueprints, Event, Now, Records, Validator};
+use docketd_ledger::{
+    Binding, BlueprintId, Genesis, Kind, Opening, Start, Transaction, TransactionId, Turn, WalletKey,
+};
+use docketd_storage::{List, RegisterStore, Stage, Store};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use tempfile::tempdir;
+
+use crate::database::key;
+use crate::register::{join, node, publish};
+
+/// A lone validator, and one wallet that plays everyone.
+struct Lone {
+    register: RegisterStore,
+    genesis: Genesis,
+    validator: Validator,
+    blueprints: Blueprints,
+    wallet: WalletKey,
+}
+
+impl Lone {
+    fn sign(&self, kind: Kind, payload: &[u8]) -> Transaction {
+        let (register, data_key) = (self.genesis.register(), self.genesis.roster().data_key());
+        Transaction::sign(&self.wallet, register, kind, payload, data_key, &mut rand::rng()).unwrap()
+    }
+
+    /// Seals them in one docket, and gives their ids in the order of its entries.
+    fn seal(&mut self, transactions: Vec<Transaction>) -> Vec<TransactionId> {
+        let count = transactions.len();
+        let events = &mut transactions.into_iter().map(|transaction| Event::Submit(0, transaction));
+        let effects = self.validator.step(Now { wall_ms: 1, steady_ms: 0 }, &self.register, events).unwrap();
+        self.register.write(&effects, &[], &self.blueprints).unwrap();
+        let docket = effects.writes.commit.unwrap().sealed.docket;
+        assert_eq!(docket.entries().len(), count);
+        docket.entries().iter().map(|entry| entry.transaction().id()).collect()
+    }
+
+    #[track_caller]
+    fn expect(&self, list: List, expected: &[TransactionId], rng: &mut StdRng) {
+        let pages = (0..5).map(|_| (rng.random_range(0..expected.len() + 5), rng.random_range(0..70)));
+        for (skip, take) in pages.chain([(0, usize::MAX)]) {
+            let (length, items) = self.register.list(&list, skip as u64, take).unwrap();
+            let ids: Vec<_> = items.iter().map(|item| item.id).collect();
+            assert_eq!(length, expected.len() as u64, "{list:?}");
+            assert_eq!(ids, expected.iter().copied().skip(skip).take(take).collect::<Vec<_>>(), "{list:?} from {skip}");
+        }
+    }
+}
+
+#[test]
+fn every_page_is_right_while_lists_grow_to_three_levels_and_shrink_to_nothing() {
+    let folder = tempdir().unwrap();
+    let register = join(&Store::create(folder.path(), key()).unwrap(), 1);
+    let published = publish(&register, 1);
+    let (genesis, blueprints) = (register.genesis().unwrap(), Blueprints::default());
+    let (validator, _) =
+        Validator::new(Arc::new(node(1)), &genesis, register.recover().unwrap(), blueprints.clone()).unwrap();
+    let mut lone = Lone { register, genesis, validator, blueprints, wallet: WalletKey::from_seed(&[2; 32]) };
+    let (blueprint, wallet) = (BlueprintId::derive(&published.header().signer, &[0; 16]), lone.wallet.address());
+    let start = Start {
+        blueprint,
+        version: 1,
+        version_hash: lone.register.version(&blueprint, 1).unwrap().unwrap().hash,
+        bindings: ["a", "b"].map(|participant| Binding { participant: participant.to_owned(), wallet }).into(),
+    };
+
+    let rng = &mut StdRng::seed_from_u64(1);
+    let (mut all, mut started, mut active, mut completed) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (starts, ends) in [(32, 0), (1, 1), (1_100, 0), (0, 900), (70, 0), (0, 301), (40, 0), (0, 41), (3, 0)] {
+        let mut transactions: Vec<_> = (0..starts).map(|_| lone.sign(Kind::Start(start.clone()), &[])).collect();
+        for _ in 0..ends {
+            let opened_by: TransactionId = active.remove(rng.random_range(0..active.len()));
+            let turn = Turn {
+                instance: opened_by.into(),
+                opening: Opening { action: 1, opened_by },
+                key_epoch: lone.genesis.roster().key_epoch(),
+            };
+            transactions.push(lone.sign(Kind::Act(turn), b"{}"));
+        }
+        for id in lone.seal(transactions) {
+            all.push(id);
+            match lone.register.entry(&id).unwrap().unwrap().step {
+                0 => [&mut started, &mut active].into_iter().for_each(|list| list.push(id)),
+                _ => completed.push(id),
+            }
+        }
+        let instances = |stage| List::Instances { blueprint: Some(blueprint), wallet: Some(wallet), stage };
+        lone.expect(List::Inbox(wallet), &active, rng);
+        lone.expect(instances(Some(Stage::Active)), &active, rng);
+        lone.expect(instances(Some(Stage::Completed)), &completed, rng);
+        lone.expect(instances(None), &started, rng);
+        lone.expect(List::Transactions { blueprint: None, wallet: Some(wallet) }, &all, rng);
+    }
+    assert_eq!(lone.register.verify().unwrap().transactions, all.len() as u64 + 1);
+}
+
+#[test]
+fn a_reader_that_follows_the_feed_misses_no_docket_of_registers_that_commit_at_once() {
+    const DOCKETS: u64 = 25;
+    let folder = tempdir().unwrap();
+    let store = Store::create(folder.path(), key()).unwrap();
+    let (registers, feed) = ([(); 4].map(|()| join(&store, 1)), store.feed([5; 16]));
+    let mut followed: Vec<(u64, _, u64)> = Vec::new();
+    std::thread::scope(|scope| {
+        let writers =
+            registers.each_ref().map(|register| scope.spawn(|| (0..DOCKETS).for_each(|_| drop(publish(register, 1)))));
+        loop {
+            let is_over = writers.iter().all(|writer| writer.is_finished());
+            match feed.first_from(followed.last().map_or(1, |(place, ..)| place + 1)).unwrap() {
+                Some(docket) => followed.push((docket.place, docket.register, docket.number)),
+                None if is_over => break,
+                None => std::thread::yield_now(),
+            }
+        }
+    });
+    for id in registers.iter().map(|register| register.genesis().unwrap().register()) {
+        let numbers = followed.iter().filter(|(_, register, _)| *register == id).map(|(.., number)| *number);
+        assert!(numbers.eq(1..=DOCKETS), "{followed:?}");
+    }
+    assert_eq!(store.feed([6; 16]).first_from(1).unwrap(), None);
+
+    drop((store, registers, feed));
+    assert_eq!(Store::open(folder.path(), key()).unwrap().feed([5; 16]).last_place().unwrap(), 4 * DOCKETS);
+}
