@@ -6,7 +6,7 @@ use crate::finding::Finding;
 use crate::limits::{MAX_BLUEPRINT_BYTES, MAX_NESTING};
 use crate::pointer::Path;
 use crate::schema::{self, Bundler};
-use crate::template::Renderable;
+use crate::template::{self, Renderable};
 use crate::{json, spelling};
 
 /// A blueprint or template file, rendered and with its keys in camelCase. It may be an incomplete draft.
@@ -108,6 +108,7 @@ pub(crate) fn parse(file: &[u8]) -> Result<Value, Vec<Finding>> {
     check_size(file.len().saturating_sub(2) / 2)?;
     let text = json::decode_text(file).map_err(|error| vec![error.into()])?;
     check_size(text.len())?;
+    template::check_values(&text).map_err(|finding| vec![finding])?;
     json::parse_lenient(&text).map_err(|error| vec![error.into()])
 }
 

@@ -40,4 +40,6 @@ pub(crate) const MAX_LIBRARY_SCHEMAS: usize = 200;
 
 /// For what rendering one template reads and builds, beyond one copy of the template.
 pub(crate) const TEMPLATE_BYTES: usize = 16 << 20;
+/// In a file that has anything to render. It bounds that one copy, and the parsed file beside it.
+pub(crate) const MAX_TEMPLATE_VALUES: usize = 80_000;
 pub(crate) const MAX_TEMPLATE_EXPRESSION_TOKENS: usize = 256;

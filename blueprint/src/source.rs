@@ -85,8 +85,8 @@ impl Source {
         }
         for key in keys.iter().skip(followed) {
             let Some(child) = outline.child(key) else { break };
-            // After an operator, the items of a rendered list may have moved.
-            if self.traced.is_some() && outline.items_before(child).any(is_operator) {
+            // From an operator on, the items of a rendered list may have moved.
+            if self.traced.is_some() && outline.items_up_to(child).any(is_operator) {
                 break;
             }
             outline = child;

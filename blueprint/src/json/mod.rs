@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 pub(crate) use self::outline::Outline;
-pub(crate) use self::parser::outline;
+pub(crate) use self::parser::{count_values, outline};
 pub use self::text::decode_text;
 use crate::finding::{Finding, Quoted};
 use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS};
@@ -56,7 +56,7 @@ pub enum Cause {
     #[error("the text is not valid {0}")]
     Encoding(&'static str),
     /// Some of the text is UTF-8 and this byte is not, so neither reading is safe.
-    #[error("the text is UTF-8 but for the byte 0x{0:02X}: retype the character")]
+    #[error("the text is only partly UTF-8: save it as UTF-8, or retype the character with the byte 0x{0:02X}")]
     MixedEncodings(u8),
     /// The text is not Unicode, and would be nonsense in Windows-1252.
     #[error("the text must be saved as UTF-8: it seems to be in a code page other than Windows-1252")]

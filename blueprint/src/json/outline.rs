@@ -25,9 +25,9 @@ impl Outline {
         find(str::eq).or_else(|| find(str::eq_ignore_ascii_case))
     }
 
-    /// The items that precede this one in a list. An object has none.
-    pub(crate) fn items_before(&self, item: &Self) -> impl Iterator<Item = &Self> {
-        self.children.iter().take_while(|child| child.key.is_none() && child.offset < item.offset)
+    /// The items of a list as far as this one. An object has none.
+    pub(crate) fn items_up_to(&self, item: &Self) -> impl Iterator<Item = &Self> {
+        self.children.iter().take_while(|child| child.key.is_none() && child.offset <= item.offset)
     }
 
     /// The innermost value that starts at or before `offset`.

@@ -3,7 +3,7 @@
 use serde_json::{Map, Number, Value};
 
 use super::{Cause, Error, Outline};
-use crate::limits::{MAX_NUMBER_CHARS, MAX_NUMBER_EXPONENT};
+use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS, MAX_NUMBER_EXPONENT};
 use crate::pointer::Path;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,6 +25,11 @@ pub(super) fn parse(text: &str, syntax: Syntax, max_nesting: usize) -> Result<Va
 /// The places in a text that [`parse_lenient`](super::parse_lenient) has accepted, which bounds its nesting.
 pub(crate) fn outline(text: &str) -> Result<Outline, Error> {
     Parser { text, at: 0, syntax: Syntax::Lenient }.outline(false)
+}
+
+/// Counts the values of a lenient text and builds none. `on_key` gets each key, and how many levels are around it.
+pub(crate) fn count_values(text: &str, on_key: &mut dyn FnMut(&str, usize)) -> Result<usize, Error> {
+    Parser { text, at: 0, syntax: Syntax::Lenient }.count_values(1, on_key)
 }
 
 struct Parser<'t> {
@@ -111,6 +116,31 @@ impl<'t> Parser<'t> {
         Ok(outline)
     }
 
+    fn count_values(&mut self, level: usize, on_key: &mut dyn FnMut(&str, usize)) -> Result<usize, Error> {
+        let path = &Path::ROOT;
+        let close = match self.next_token(path)? {
+            Some(b'{') if level <= MAX_NESTING => b'}',
+            Some(b'[') if level <= MAX_NESTING => b']',
+            Some(b'-' | b'0'..=b'9') => {
+                self.take_while(is_in_number);
+                return Ok(1);
+            }
+            _ => return self.value(path, 0).map(|_| 1),
+        };
+        self.at += 1;
+        let mut count = 1;
+        while self.has_more(path, close, count == 1)? {
+            if close == b'}' {
+                self.next_token(path)?;
+                on_key(&self.string(path)?, level);
+                self.next_token(path)?;
+                self.eat(":");
+            }
+            count += self.count_values(level + 1, on_key)?;
+        }
+        Ok(count)
+    }
+
     /// Steps over the comma before another member, or over the closing bracket.
     fn has_more(&mut self, path: &Path<'_>, close: u8, first: bool) -> Result<bool, Error> {
         let mut token = self.next_token(path)?;
@@ -178,7 +208,7 @@ impl<'t> Parser<'t> {
 
     fn number(&mut self, path: &Path<'_>) -> Result<Number, Error> {
         let start = self.at;
-        let text = self.take_while(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E'));
+        let text = self.take_while(is_in_number);
         if text.len() > MAX_NUMBER_CHARS {
             return Err(self.error_at(start, path, Cause::NumberOutOfRange));
         }
@@ -256,4 +286,8 @@ impl<'t> Parser<'t> {
     fn error_at(&self, offset: usize, path: &Path<'_>, cause: Cause) -> Error {
         Error { pointer: path.to_string(), ..Error::after(self.text.as_bytes(), offset, cause) }
     }
+}
+
+fn is_in_number(byte: u8) -> bool {
+    matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E')
 }

@@ -14,7 +14,7 @@ pub use self::file::{Example, Template};
 pub(crate) use self::parameters::Renderable;
 use crate::finding::{Finding, Quoted};
 use crate::json;
-use crate::limits::{MAX_NESTING, MAX_TEMPLATE_EXPRESSION_TOKENS, TEMPLATE_BYTES};
+use crate::limits::{MAX_NESTING, MAX_TEMPLATE_EXPRESSION_TOKENS, MAX_TEMPLATE_VALUES, TEMPLATE_BYTES};
 use crate::meter::{Exhausted, Meter};
 use crate::pointer::Path;
 
@@ -58,6 +58,22 @@ const MISSING_PARAMETER: &str = "missing-parameter";
 
 pub(crate) fn is_operator(key: &str) -> bool {
     operators::NAMES.contains(&key)
+}
+
+/// Refuses a template of too many values before it is parsed. A malformed text is left for the parser to report.
+pub(crate) fn check_values(text: &str) -> Result<(), Finding> {
+    // A value takes two bytes at least, with its comma or its brackets.
+    if text.len() / 2 < MAX_TEMPLATE_VALUES {
+        return Ok(());
+    }
+    let mut renders = false;
+    let values = json::count_values(text, &mut |key, level| {
+        renders |= is_operator(key) || (level == 1 && key.eq_ignore_ascii_case("template"));
+    });
+    if renders && values.is_ok_and(|values| values > MAX_TEMPLATE_VALUES) {
+        return Err(Finding::new("limit", "", format_args!("a template is limited to {MAX_TEMPLATE_VALUES} values")));
+    }
+    Ok(())
 }
 
 /// `None` is the result of an `$if` with no branch to take. It vanishes from the array or object around it.

@@ -105,7 +105,8 @@ impl Renderer {
             }
             ("$let", _) => return Err(needs("an object of names and values")),
             ("$json", mut value) => {
-                self.spend(crate::json::size(&value), path)?;
+                // Escaping a byte takes several times as long as copying it.
+                self.spend(4 * crate::json::size(&value), path)?;
                 value.sort_all_objects();
                 Value::String(value.to_string())
             }

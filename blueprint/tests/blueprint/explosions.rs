@@ -153,3 +153,17 @@ fn honest_payloads_of_full_size_fit_the_budgets() {
     assert_eq!(step.calculations["total"], 120_000);
     instance.act(1, json!({ "lines": [], "file": "QUJD".repeat(250_000) }));
 }
+
+#[test]
+fn padding_buys_a_template_no_budget_and_a_plain_blueprint_may_be_dense() {
+    let read =
+        |file: Value| Document::read(file.to_string().as_bytes()).map(drop).map_err(|found| found[0].code.clone());
+    let padding = json!(vec![0; 100_000]);
+    assert_eq!(read(json!({ "metadata": padding, "title": { "$eval": "'a'" } })).unwrap_err(), "limit");
+    assert_eq!(read(json!({ "Template": { "metadata": padding } })).unwrap_err(), "limit");
+    assert_eq!(read(json!({ "metadata": { "template": padding } })), Ok(()));
+    assert_eq!(read(json!({ "template": { "metadata": vec![10; 79_000] } })), Ok(()));
+    for end in ["{", "{é", "{\"a\"", "[[", "\"", "/*"] {
+        assert_eq!(Document::read((" ".repeat(200_000) + end).as_bytes()).unwrap_err()[0].code, "invalid-json");
+    }
+}

@@ -103,3 +103,34 @@ fn strict_json_refuses_what_parsers_could_read_differently() {
     }
     assert_eq!(json::parse(br#""\ud83d\ude00\/\n""#).unwrap(), "😀/\n");
 }
+
+#[test]
+fn a_stray_byte_in_utf8_is_refused_wherever_it_stands() {
+    let error =
+        |file: &[u8]| json::decode_text(file).map(drop).map_err(|error| (error.line, error.column, error.cause));
+    assert_eq!(error(b"[\"Caf\xC3\xA9\",\n\"Zo\xC3\xAB Ren\xE9\"]"), Err((2, 9, Cause::MixedEncodings(0xE9))));
+    assert_eq!(error(b"[\"Ren\xE9\",\n\"Caf\xC3\xA9\"]"), Err((1, 6, Cause::MixedEncodings(0xE9))));
+}
+
+#[test]
+fn another_code_page_is_not_mistaken_for_windows_1252() {
+    for (encoding, text) in [
+        (encoding_rs::WINDOWS_1251, "\"Договор\""),
+        (encoding_rs::GBK, "\"采购订单\""),
+        (encoding_rs::EUC_KR, "\"구매 주문서\""),
+        (encoding_rs::SHIFT_JIS, "\"こんにちは、世界\""),
+    ] {
+        assert_eq!(json::decode_text(&encoding.encode(text).0).unwrap_err().cause, Cause::ForeignCodePage, "{text}");
+    }
+    let western = "\"«\u{a0}créée\u{a0}» — „Þýðing“, ação… •••••\"";
+    assert_eq!(json::decode_text(&encoding_rs::WINDOWS_1252.encode(western).0).unwrap(), western);
+}
+
+#[test]
+fn what_pasting_leaves_behind_is_named() {
+    for (file, cause) in
+        [("```json\n{}\n```", "code fence"), ("{“a”: 1}", "curly quote"), ("{\u{a0}}", "no-break space")]
+    {
+        assert!(Document::read(file.as_bytes()).unwrap_err()[0].message.contains(cause), "{file}");
+    }
+}
