@@ -5,6 +5,7 @@ mod commands;
 mod config;
 mod faults;
 mod home;
+mod import;
 mod peers;
 mod registers;
 mod service;
@@ -12,6 +13,8 @@ mod service;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use crate::commands::terminal::defuse;
 
 /// A peer-to-peer validator node for processes shared between organisations.
 #[derive(Parser)]
@@ -32,6 +35,19 @@ enum Command {
     /// A network of nodes on this machine, to try things out
     #[command(subcommand)]
     Testnet(commands::testnet::Testnet),
+    /// Check, simulate, draw and publish blueprints
+    #[command(subcommand)]
+    Blueprint(commands::blueprint::Blueprint),
+    /// Found and list registers
+    Register(commands::register::Register),
+    /// Make and list your wallets
+    Wallet(commands::wallet::Wallet),
+    /// Start an instance, act in it, and see what it disclosed
+    Instance(commands::instance::Instance),
+    /// List the actions that wait for your wallets
+    Inbox(commands::inbox::Inbox),
+    /// Sign in, and print a token for DOCKETD_TOKEN
+    Login(commands::login::Login),
 }
 
 fn main() -> ExitCode {
@@ -40,6 +56,12 @@ fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Verify(command) => command.execute(),
         Command::Testnet(command) => command.execute(),
+        Command::Blueprint(command) => command.execute().map_err(defuse),
+        Command::Register(command) => command.execute().map_err(defuse),
+        Command::Wallet(command) => command.execute().map_err(defuse),
+        Command::Instance(command) => command.execute().map_err(defuse),
+        Command::Inbox(command) => command.execute().map_err(defuse),
+        Command::Login(command) => command.execute().map_err(defuse),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
