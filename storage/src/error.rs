@@ -16,10 +16,7 @@ pub enum StoreError {
         cause: rocksdb::Error,
     },
     /// Another release wrote it.
-    #[error(
-        "the database has format version {found}, and this release reads version {supported}; {}",
-        if found > supported { "upgrade docketd" } else { "use the release that wrote it" }
-    )]
+    #[error("the database has format version {found}, and this release reads version {supported}; upgrade docketd")]
     Format {
         /// The database's version.
         found: u32,

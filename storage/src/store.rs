@@ -14,7 +14,7 @@ use crate::table::{self, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
 
 /// The version of the storage format that this release writes and reads.
-const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 1;
 const MIB: usize = 1024 * 1024;
 
 /// One node's database. Clones share it.

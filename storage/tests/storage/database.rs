@@ -57,10 +57,10 @@ fn a_newer_format_is_refused_by_its_number_whatever_else_it_adds() {
     let folder = tempdir().unwrap();
     drop(Store::create(folder.path(), key()).unwrap());
     let mut db = raw(folder.path());
-    db.put_cf(db.cf_handle("state").unwrap(), b"F", 3u32.to_be_bytes()).unwrap();
+    db.put_cf(db.cf_handle("state").unwrap(), b"F", 2u32.to_be_bytes()).unwrap();
     db.create_cf("future", &rocksdb::Options::default()).unwrap();
     drop(db);
-    assert!(matches!(Store::open(folder.path(), key()), Err(StoreError::Format { found: 3, supported: 2 })));
+    assert!(matches!(Store::open(folder.path(), key()), Err(StoreError::Format { found: 2, supported: 1 })));
 }
 
 #[test]
