@@ -21,6 +21,7 @@ mod properties;
 mod real_files;
 mod rejection;
 mod routing;
+mod sample;
 mod schemas;
 mod suites;
 mod template_files;

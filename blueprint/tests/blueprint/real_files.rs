@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::fs;
 
 use docketd_blueprint::{Blueprint, Document, End};
-use serde_json::{Map, Value, json};
+use serde_json::{Map, json};
 
 use crate::cases;
 use crate::instance::{Instance, compile};
+use crate::sample::sample;
 
 #[test]
 fn the_construction_permit_runs_its_scenarios() {
@@ -94,32 +95,5 @@ fn every_file_runs_to_an_end_or_round_its_cycle() {
         }
         let has_cycle = instance.blueprint.warnings().iter().any(|warning| warning.code == "cycle");
         assert_eq!(instance.progress.end.is_none(), has_cycle, "{name}");
-    }
-}
-
-/// A value with only what a schema of these files requires.
-fn sample(schema: &Value, agree: bool) -> Value {
-    if let Some(choices) = schema["enum"].as_array() {
-        return choices[usize::from(!agree)].clone();
-    }
-    match schema["type"].as_str().unwrap() {
-        "object" => {
-            let keys = schema["required"].as_array().unwrap().iter().map(|key| key.as_str().unwrap());
-            keys.map(|key| (key, sample(&schema["properties"][key], agree))).collect()
-        }
-        "array" => json!([sample(&schema["items"], agree)]),
-        "boolean" => json!(agree),
-        "string" => match (schema["format"].as_str(), schema.get("pattern")) {
-            (Some("date"), _) => json!("2030-01-31"),
-            (Some("date-time"), _) => json!("2030-01-31T09:00:00Z"),
-            (Some("email"), _) => json!("ann@example.com"),
-            (_, Some(_)) => {
-                let schema = docketd_blueprint::Schema::compile(schema).unwrap();
-                let texts = ["AB-2030-00001", "12345678", "12-34-56", "123-45-6789"].map(Value::from);
-                texts.into_iter().find(|text| schema.validate(text).is_ok()).unwrap()
-            }
-            _ => json!("x".repeat(schema["minLength"].as_u64().unwrap_or(1) as usize)),
-        },
-        _ => schema.get("minimum").cloned().unwrap_or(json!(1)),
     }
 }

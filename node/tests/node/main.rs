@@ -9,7 +9,6 @@ mod network;
 mod problem;
 mod program;
 mod rogue;
-mod sample;
 mod signer;
 
 // The tests.

@@ -2,16 +2,18 @@
 
 #[path = "../../../blueprint/tests/blueprint/cases.rs"]
 mod cases;
+#[path = "../../../blueprint/tests/blueprint/sample.rs"]
+mod sample;
 
 use std::collections::BTreeMap;
 
 use docketd_testnet::{Party, Workflow, found_register};
 use serde_json::{Map, Value, json};
 
+use self::sample::sample;
 use crate::claim::sealed;
 use crate::designer::{post, publish};
 use crate::network::{Network, read};
-use crate::sample::sample;
 
 #[test]
 fn every_file_publishes_unchanged_and_runs_to_an_end_or_twice_round_its_cycle() {
