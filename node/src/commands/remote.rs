@@ -95,6 +95,11 @@ impl Remote {
 
 impl Session {
     fn anonymous(api: &str, prints_json: bool) -> anyhow::Result<Self> {
+        // Errors show the URL. The text is searched, as a password can keep it from parsing.
+        ensure!(
+            !api.contains('@'),
+            "the node's URL cannot hold a user or password: use DOCKETD_EMAIL and DOCKETD_PASSWORD"
+        );
         let url = Url::parse(api).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let url = url.with_context(|| format!("`{api}` is not a URL that starts with http:// or https://"))?;
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);

@@ -45,6 +45,11 @@ fn a_command_signs_in_by_password_token_or_testnet_and_says_what_is_missing() {
     fails(&[], &["--testnet", dir, "--node", "1"], "no node 1");
     fails(&[], &["--testnet", dir, "--wallet", "yours"], "`yours`");
 
+    let with_password = node.api.replace("://", "://ada:hunter2@");
+    let refused = with(&[("DOCKETD_API", &with_password)], &["inbox"]);
+    assert!(!refused.stderr.contains("hunter2"), "{refused:#?}");
+    refused.expect_failure(&["cannot hold a user or password"]);
+
     network.stop(0);
     fails(&[], &["--testnet", dir], "no answer from");
 }

@@ -26,6 +26,8 @@ fn a_schema_is_checked_stored_found_marked_and_deleted() {
     for (body, status, place) in [
         (json!({ "name": "a", "schema": { "type": "whole" } }), 400, "/schema/type"),
         (json!({ "name": "a", "schema": { "$ref": "docketd:schemas/none" } }), 400, "/schema/$ref"),
+        (json!({ "name": "a", "schema": { "$id": format!("urn:{}", "x".repeat(2_000)) } }), 400, "/schema/$id"),
+        (json!({ "name": "a", "schema": { "id": format!("urn:{}", "x".repeat(2_000)) } }), 400, "/schema/$id"),
         (json!({ "name": "../a", "schema": {} }), 400, "/name"),
         (json!({ "name": "count", "schema": {} }), 409, "/name"),
         (json!({ "name": "person", "schema": {} }), 409, "/name"),

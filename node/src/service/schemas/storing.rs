@@ -46,6 +46,7 @@ impl Service {
         };
         let schema = parse(file)?;
         let card = Card { label: describe(name, given, &schema), own_id: own_id(&schema), url, ..Card::default() };
+        check_own_id(&card)?;
         let uris = references(name, &card);
         self.check_schema(caller, &based(schema.clone(), &card), &uris)?;
 
@@ -80,7 +81,7 @@ impl Service {
         })?;
         let file_name = url.path().rsplit('/').find(|segment| !segment.is_empty());
         let name = name.or_else(|| Some(file_name?.split('.').next()?.to_owned())).unwrap_or_default();
-        self.rationed(&self.parsing, caller, move |service, caller| {
+        self.parsing(caller, move |service, caller| {
             service.store_schema(caller, &Purpose::Import(url), name.trim(), given, &file)
         })
         .await
@@ -129,6 +130,15 @@ fn check_name(name: &str) -> Reply<()> {
     }
     let message = format!("give a name of up to {MAX_NAME_BYTES} letters, digits, and after the first `-`, `_` or `.`");
     Err(NodeError::Invalid { code: "invalid-field", path: "/name".to_owned(), message })
+}
+
+/// Lists and references read every card, so nothing on one may be as large as its schema.
+fn check_own_id(card: &Card) -> Reply<()> {
+    if card.own_id.as_ref().is_none_or(|id| id.len() <= MAX_URL_BYTES) {
+        return Ok(());
+    }
+    let message = format!("a schema's `$id` is limited to {MAX_URL_BYTES} bytes, once it is percent-encoded");
+    Err(NodeError::Invalid { code: "invalid-schema", path: "/schema/$id".to_owned(), message })
 }
 
 fn parse(file: &[u8]) -> Reply<Value> {
