@@ -8,8 +8,7 @@ use docketd_blueprint::{ActionId, MAX_PAYLOAD_BYTES};
 use docketd_ledger::{Address, InstanceId};
 use docketd_tenant::Caller;
 use docketd_tenant::Permission::Participate;
-use serde::de::Error;
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -18,7 +17,7 @@ use super::{StatusReply, write_status};
 use crate::NodeError;
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Limit, Stated, Wait};
+use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Limit, Stated, Wait, Whole};
 use crate::model::{ActionReply, Terms, Turn, TurnRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
@@ -65,8 +64,8 @@ struct NamedExecution {
     #[schema(value_type = String)]
     instance_id: InstanceId,
     /// A string of digits is taken too.
-    #[serde(deserialize_with = "action_id")]
-    action_id: i64,
+    #[schema(value_type = i64)]
+    action_id: Whole<ActionId>,
     /// The wallet bound to the action's sender. The caller must hold it.
     #[schema(value_type = String)]
     sender_wallet: Address,
@@ -82,8 +81,8 @@ struct NamedRejection {
     #[schema(value_type = String)]
     instance_id: InstanceId,
     /// A string of digits is taken too.
-    #[serde(deserialize_with = "action_id")]
-    action_id: i64,
+    #[schema(value_type = i64)]
+    action_id: Whole<ActionId>,
     /// The wallet bound to the action's sender. The caller must hold it.
     #[schema(value_type = String)]
     sender_wallet: Address,
@@ -169,7 +168,7 @@ async fn submit_action(
     Stated(terms): Stated,
     JsonBody(body): JsonBody<NamedExecution>,
 ) -> StatusReply<ActionReply> {
-    let NamedExecution { instance_id: instance, action_id: action, sender_wallet: wallet, payload_data } = body;
+    let NamedExecution { instance_id: instance, action_id: Whole(action), sender_wallet: wallet, payload_data } = body;
     take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: act(payload_data)? }, terms).await
 }
 
@@ -187,7 +186,7 @@ async fn submit_rejection(
     Stated(terms): Stated,
     JsonBody(body): JsonBody<NamedRejection>,
 ) -> StatusReply<ActionReply> {
-    let NamedRejection { instance_id: instance, action_id: action, sender_wallet: wallet, reason } = body;
+    let NamedRejection { instance_id: instance, action_id: Whole(action), sender_wallet: wallet, reason } = body;
     take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: reject(reason)? }, terms).await
 }
 
@@ -224,10 +223,4 @@ fn check_size(path: &str, what: &str, text: &str) -> Result<(), Problem> {
     let (limit_mib, size) = (MAX_PAYLOAD_BYTES >> 20, text.len());
     let detail = format!("a {what} is limited to {limit_mib} MiB ({MAX_PAYLOAD_BYTES} bytes), and this one has {size}");
     Err(Problem::too_large(detail).at(path))
-}
-
-/// Reads `2` and `"2"` alike.
-pub(super) fn action_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ActionId, D::Error> {
-    let json = <&RawValue>::deserialize(deserializer)?;
-    json.get().trim_matches('"').trim().parse().map_err(|_| D::Error::custom("expected an action's id, a whole number"))
 }

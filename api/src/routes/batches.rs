@@ -5,6 +5,7 @@ use std::fmt;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
+use docketd_blueprint::ActionId;
 use docketd_ledger::{Address, InstanceId};
 use docketd_tenant::Permission::Participate;
 use serde::de::{IgnoredAny, SeqAccess, Visitor};
@@ -14,10 +15,10 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::StatusReply;
-use super::actions::{act, action_id, explainer, reject};
+use super::actions::{act, explainer, reject};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{IdempotencyKey, JsonBody, JsonRequest, Limit, Stated, Wait, parse_json};
+use crate::extract::{IdempotencyKey, JsonBody, JsonRequest, Limit, Stated, Wait, Whole, parse_json};
 use crate::model::{ActionReply, TransactionStatus, TurnRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
@@ -44,8 +45,8 @@ struct BatchItem {
     #[schema(value_type = String)]
     instance_id: InstanceId,
     /// A string of digits is taken too.
-    #[serde(deserialize_with = "action_id")]
-    action_id: i64,
+    #[schema(value_type = i64)]
+    action_id: Whole<ActionId>,
     /// The wallet bound to the action's sender. The caller must hold it.
     #[schema(value_type = String)]
     sender_wallet: Address,
@@ -132,7 +133,7 @@ fn read_item(item: &RawValue) -> Result<TurnRequest, Problem> {
             return Err(Problem::invalid_field("/reason", "give `payloadData` to act or `reason` to reject, not both"));
         }
     };
-    Ok(TurnRequest { instance: item.instance_id, action: item.action_id, wallet: item.sender_wallet, turn })
+    Ok(TurnRequest { instance: item.instance_id, action: item.action_id.0, wallet: item.sender_wallet, turn })
 }
 
 /// Keeps each item as text, so that a bad one fails alone. It keeps one more than a batch may have, and skips the rest.

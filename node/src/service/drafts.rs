@@ -78,7 +78,7 @@ impl Service {
         wait: Duration,
     ) -> Reply<Publication> {
         let (signed, warnings, schemas) = self
-            .rationed(&self.parsing, caller, move |service, caller| {
+            .parsing(caller, move |service, caller| {
                 let (seed, document) = service.draft(caller, &id)?.ok_or(DRAFTS.not_found())?;
                 let register = service.owned(caller, &register_id)?;
                 let Publishable { json, blueprint, schemas } =

@@ -20,7 +20,7 @@ impl Service {
         let run = Arc::new(run);
         self.freshly(caller, || {
             let run = run.clone();
-            self.rationed(&self.parsing, caller, move |service, caller| {
+            self.parsing(caller, move |service, caller| {
                 stage(&*service.chosen(caller, &run.blueprint)?, run.action, run.data.as_bytes()).map_err(explain)
             })
         })

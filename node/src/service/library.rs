@@ -31,17 +31,6 @@ pub(super) fn faulty(code: &'static str, detail: &'static str, field: &str, find
     NodeError::Faulty { code, detail, findings: under(field, findings) }
 }
 
-impl Service {
-    /// Runs work that holds parsed JSON.
-    async fn parsing<T: Send + 'static>(
-        &self,
-        caller: &Caller,
-        work: impl FnOnce(&Self, &Caller) -> Reply<T> + Send + 'static,
-    ) -> Reply<T> {
-        self.rationed(&self.parsing, caller, work).await
-    }
-}
-
 #[async_trait]
 impl Library for Service {
     async fn check_blueprint(&self, caller: &Caller, file: Bytes) -> Reply<Check> {
