@@ -31,6 +31,7 @@
 mod action_set;
 pub mod builder;
 mod check;
+mod credential;
 mod diagram;
 mod document;
 mod engine;
@@ -48,6 +49,7 @@ mod source;
 mod spelling;
 mod template;
 
+pub use crate::credential::{Issuance, Requirement, expiry_ms};
 pub use crate::document::Document;
 pub use crate::engine::{
     Calculated, Disclosed, End, MergedView, NextAction, Progress, Refusal, RefusalKind, Routed, State, Step, View,

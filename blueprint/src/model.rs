@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::action_set::ActionSet;
+use crate::credential::{Issuance, Requirement};
 use crate::finding::Findings;
 use crate::logic::Logic;
 use crate::schema::Schema;
@@ -25,7 +26,7 @@ pub struct Blueprint {
     pub(crate) has_routes: bool,
     /// The top-level keys that some action declares or calculates.
     pub(crate) supplied: BTreeSet<String>,
-    /// Warnings about names that compiling dropped.
+    /// Warnings that compiling came upon, such as of names that it dropped.
     pub(crate) dropped: Findings,
 }
 
@@ -67,6 +68,8 @@ pub(crate) struct Action {
     pub(crate) rejection: Option<Rejection>,
     pub(crate) is_rejection_target: bool,
     pub(crate) prior: ActionSet,
+    pub(crate) issuance: Option<Issuance>,
+    pub(crate) requirements: Vec<Requirement>,
 }
 
 #[derive(Debug)]

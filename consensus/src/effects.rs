@@ -1,9 +1,11 @@
 //! What goes into a validator, and what comes out.
 
-use bytes::Bytes;
-use docketd_ledger::{Address, ChainError, DecodeError, NodeId, SealedDocket, Transaction, TransactionId};
+use std::sync::Arc;
 
-use crate::{Changes, Message, Objection, ReadError, Report};
+use bytes::Bytes;
+use docketd_ledger::{Address, ChainError, DecodeError, NodeId, Roster, SealedDocket, Transaction, TransactionId};
+
+use crate::{Changes, Gate, Message, Objection, ReadError, Report, SignerError};
 
 /// The host's two clocks.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +45,10 @@ pub struct Effects {
     pub fetch: Option<Fetch>,
     /// Validators that were caught signing two votes or proposals in one round.
     pub equivocators: Vec<NodeId>,
+    /// Readers that were caught endorsing another outcome than the one that was sealed.
+    pub false_endorsers: Vec<NodeId>,
+    /// The node's standing under a new roster. It takes effect after the broadcasts, which go through the old gate.
+    pub membership: Option<Membership>,
     /// When to step again if no event comes first, on the steady clock. It replaces any earlier wish.
     pub wake_at_ms: Option<u64>,
 }
@@ -50,7 +56,7 @@ pub struct Effects {
 impl Effects {
     /// Whether the writes must reach the disk now. Other validators' votes alone can wait for the next sync.
     pub fn needs_sync(&self) -> bool {
-        let Writes { pending, log, commit } = &self.writes;
+        let Writes { pending, log, commit, .. } = &self.writes;
         commit.is_some() || !pending.is_empty() || (!log.is_empty() && !self.broadcasts.is_empty())
     }
 }
@@ -64,6 +70,33 @@ pub struct Writes {
     pub log: Vec<(u32, Bytes)>,
     /// A docket that was sealed.
     pub commit: Option<Commit>,
+    /// Secrets that a new reader has worked out from old dockets. Never in one step with a commit.
+    pub replayed: Option<Replayed>,
+}
+
+/// A roster, and this node's way into its gossip.
+pub struct Membership {
+    /// The roster in force.
+    pub roster: Arc<Roster>,
+    /// None if the node is not in it: not yet, or not any more.
+    pub gate: Option<Gate>,
+}
+
+impl std::fmt::Debug for Membership {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Membership({})", self.roster.hash())
+    }
+}
+
+/// What running old dockets gave.
+#[derive(Debug)]
+pub struct Replayed {
+    /// The new [`Recovered::run_height`](crate::Recovered::run_height).
+    pub run_height: u64,
+    /// States, disclosures and claims, and the instances that had to be frozen.
+    pub changes: Changes,
+    /// As [`Commit::reports`].
+    pub reports: Vec<(TransactionId, Address, Report)>,
 }
 
 /// A sealed docket and all that follows from it.
@@ -75,6 +108,12 @@ pub struct Commit {
     pub changes: Changes,
     /// The pending transactions that it seals or beats, each with its signer and what the signer is told.
     pub settled: Vec<(TransactionId, Address, Report)>,
+    /// Refusals and warnings for the transactions of other nodes, which a member that is no reader may ask for.
+    pub reports: Vec<(TransactionId, Address, Report)>,
+    /// Whether the node ran the docket as a reader. If so, its number is the new run height.
+    pub is_run: bool,
+    /// The roster that it puts into force.
+    pub roster: Option<Arc<Roster>>,
     /// How many records the stored consensus log has. All are now to be deleted.
     pub log_length: u32,
 }
@@ -97,6 +136,9 @@ pub enum Halt {
     /// The consensus log is damaged.
     #[error("the consensus log cannot be read, so this node cannot know how it voted: {0}")]
     Log(#[from] DecodeError),
+    /// The separate signer gave no signature. A validator made anew from what is stored can try again.
+    #[error("the signer gave no signature: {0}")]
+    Signer(SignerError),
     /// Going on would sign a second vote in one round.
     #[error("replaying the consensus log gave a different vote in round {0} than this node had signed")]
     Diverged(i64),

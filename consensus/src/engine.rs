@@ -6,11 +6,12 @@ mod host;
 mod signatures;
 mod timers;
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_ledger::{Chain, DecodeError, Docket, DocketHash, NodeKeys};
+use docketd_ledger::{Chain, DecodeError, Docket, DocketHash};
 use malachite_consensus::full_proposal::MAX_PROPOSALS_PER_ROUND;
 use malachite_consensus::{
     Error, Input, LocallyProposedValue, MAX_FUTURE_ROUND_LOOKAHEAD, MisbehaviorEvidence, Params, ProposedValue, State,
@@ -21,8 +22,8 @@ use malachite_types::{SignedProposal, ThresholdParams, Validity, ValueOrigin, Va
 use self::codec::Record;
 use self::context::{Number, Value, Voter, round_number};
 pub(crate) use self::context::{Register, Validators};
-use self::host::Host;
-pub(crate) use self::host::Output;
+use self::host::{Host, Log};
+pub(crate) use self::host::{Output, Signing};
 pub(crate) use self::signatures::Signatures;
 use crate::Halt;
 
@@ -30,15 +31,17 @@ use crate::Halt;
 pub(crate) struct Engine {
     state: State<Register>,
     host: Host,
+    /// The dockets that this node had built before a restart, by round. A separate signer may have signed for them.
+    built: BTreeMap<u32, DocketHash>,
 }
 
 impl Engine {
     /// Opens the height after the chain's tip, and replays what this node logged of it before a restart.
-    pub(crate) fn start(chain: &Chain, keys: Arc<NodeKeys>, log: Vec<Bytes>) -> Result<Box<Self>, Halt> {
+    pub(crate) fn start(chain: &Chain, signing: Signing, log: Vec<Bytes>) -> Result<Box<Self>, Halt> {
         let (register, number) = (Register(chain.register()), Number(chain.height() + 1));
         let validators = Validators::of(chain.roster());
         let params = Params {
-            address: Voter(keys.id()),
+            address: Voter(signing.keys.id()),
             threshold_params: ThresholdParams::default(),
             // With `ProposalOnly`, Malachite would take every proposal for valid.
             value_payload: ValuePayload::ProposalAndParts,
@@ -49,7 +52,10 @@ impl Engine {
         let host = Host {
             register,
             validators: validators.clone(),
-            keys,
+            signing,
+            signer_error: None,
+            last_signed: None,
+            log: Log { length: log.len() as u32, unwritten: Vec::new() },
             timers: Default::default(),
             dockets: Default::default(),
             proposed: Default::default(),
@@ -57,7 +63,7 @@ impl Engine {
             is_replaying: true,
             output: Output::default(),
         };
-        let mut engine = Box::new(Self { state, host });
+        let mut engine = Box::new(Self { state, host, built: BTreeMap::new() });
         let inputs = engine.read_log(log, number)?;
         engine.state.index_wal_entries(&inputs);
         engine.feed(Input::StartHeight(number, validators, false, None, VoteExtensionPolicy::Disabled))?;
@@ -72,7 +78,14 @@ impl Engine {
         for record in log {
             match codec::read_record(record, number.0, &self.host.validators)? {
                 Record::Docket(docket) => drop(self.host.dockets.insert(docket.hash(), Arc::new(docket))),
-                Record::Input(input) => inputs.push(input),
+                Record::Input(input) => {
+                    if let Input::ProposedValue(verdict, _) = &input
+                        && verdict.proposer == *self.state.address()
+                    {
+                        self.built.insert(round_number(verdict.round), verdict.value.0);
+                    }
+                    inputs.push(input);
+                }
             }
         }
         Ok(inputs)
@@ -91,6 +104,9 @@ impl Engine {
             metrics: &(),
             with: effect => Ok::<_, Infallible>(host.answer(effect))
         );
+        if let Some(error) = self.host.signer_error.take() {
+            return Err(Halt::Signer(error));
+        }
         match result {
             Err(Error::ReplayDivergence(_, _, round)) => return Err(Halt::Diverged(round.as_i64())),
             Err(error) => {
@@ -135,6 +151,15 @@ impl Engine {
         self.host.turn.filter(|round| self.state.driver.step_is_propose() && !self.host.proposed.contains_key(round))
     }
 
+    /// The docket to propose in `round`, if this node had already chosen one when it stopped.
+    pub(crate) fn built_for(&self, round: u32) -> Option<Arc<Docket>> {
+        self.host.dockets.get(self.built.get(&round)?).cloned()
+    }
+
+    pub(crate) fn log(&mut self) -> &mut Log {
+        &mut self.host.log
+    }
+
     pub(crate) fn propose(&mut self, round: u32, docket: Arc<Docket>) -> Result<(), Halt> {
         let value = LocallyProposedValue::new(self.state.height(), round.into(), Value(docket.hash()));
         self.host.turn = None;
@@ -145,7 +170,7 @@ impl Engine {
     /// Logs a valid docket, so that a node locked on it can still propose or apply it after a restart.
     fn keep(&mut self, docket: Arc<Docket>) {
         if !self.has_docket(&docket.hash()) {
-            self.host.output.log.push(codec::log_docket(&docket));
+            self.host.log.append(codec::log_docket(&docket));
             self.host.dockets.insert(docket.hash(), docket);
         }
     }

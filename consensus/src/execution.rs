@@ -1,8 +1,14 @@
 //! Running transactions against the state, one after another, as a docket orders them.
 //!
-//! The door, the proposer, each voter and a node that catches up all go through [`Draft`], so they cannot disagree.
+//! The door, the endorser, the proposer, each voter and a node that catches up all go through [`Draft`], so they cannot
+//! disagree. A transaction is first [examined](Draft::examine) on public facts, which every member has. That decides
+//! most kinds. What it leaves is a [`Secret`], which only a reader can run.
 
+mod credentials;
 mod docket;
+mod governance;
+mod recording;
+mod replay;
 mod start;
 mod turn;
 
@@ -11,20 +17,29 @@ use std::sync::Arc;
 
 use docketd_blueprint::Blueprint;
 use docketd_ledger::{
-    Address, BlueprintId, DataKey, Digest, InstanceId, Kind, Outcome, RegisterId, Transaction, TransactionId,
+    Address, BlueprintId, DataKey, InstanceId, Kind, NodeId, NodeKeys, Outcome, Participant, RegisterId, Roster,
+    Transaction, TransactionId,
 };
 
 pub use self::start::check_bindings;
-use crate::{Blueprints, Changes, Disclosure, Instance, Objection, Publication, ReadError, Records, Report, Version};
+use self::turn::Before;
+pub use self::turn::progress_of;
+use crate::{Blueprints, Changes, Instance, Objection, Publication, ReadError, Records, Report, Version};
 
 /// The budget of steps for compiling one blueprint. Each is charged all of it, since a node may have it cached.
 const COMPILE_WORK: usize = 2_000_000;
+/// About what checking one signature, or making one wrap, takes.
+const SIGNATURE_WORK: usize = 3_000;
 
 /// What a register's transactions are run with.
 pub(crate) struct Rules {
     pub(crate) register: RegisterId,
-    pub(crate) data_key: DataKey,
-    pub(crate) key_epoch: u32,
+    pub(crate) roster: Arc<Roster>,
+    pub(crate) keys: Arc<NodeKeys>,
+    /// By epoch. Empty unless this node is a reader.
+    pub(crate) data_keys: Vec<DataKey>,
+    /// Whether this node is a reader that has run every docket so far, and so has every instance's data.
+    pub(crate) can_run: bool,
     pub(crate) blueprints: Blueprints,
 }
 
@@ -40,24 +55,47 @@ pub(crate) struct Draft<'a> {
 #[derive(Default)]
 pub(crate) struct Executed {
     pub(crate) changes: Changes,
-    pub(crate) reports: BTreeMap<TransactionId, Report>,
+    /// Each with its signer.
+    pub(crate) reports: BTreeMap<TransactionId, (Address, Report)>,
+    /// For each entry that readers had to run, the state that they ran it in.
+    pub(crate) previous: BTreeMap<TransactionId, TransactionId>,
     included: BTreeSet<TransactionId>,
     work: usize,
+    is_closed: bool,
+}
+
+/// What public facts say of a transaction that can be in the next docket.
+pub(crate) enum Prospect {
+    Decided(Box<Execution>),
+    Secret(Secret),
+}
+
+/// A transaction whose outcome only a reader can work out.
+pub(crate) struct Secret {
+    /// What an endorsement of it must name.
+    pub(crate) previous: TransactionId,
+    subject: Subject,
+}
+
+enum Subject {
+    Turn(Box<Before>),
+    Enactment(Box<Roster>),
 }
 
 /// What running one transaction gave.
 pub(crate) struct Execution {
-    outcome: Outcome,
+    pub(crate) outcome: Outcome,
     pub(crate) report: Report,
     secrets: Option<Secrets>,
     /// The bytes that it read and wrote, plus its steps of schemas and logic. Each takes about as long.
-    work: usize,
+    pub(crate) work: usize,
 }
 
-/// The part of a step that only readers can work out.
+/// The part of a step that only readers can work out. Each view comes with its wallet and the seed of its salts.
 struct Secrets {
     state: Vec<u8>,
-    views: Vec<(Address, Vec<u8>)>,
+    views: Vec<(Address, [u8; 32], Vec<u8>)>,
+    claims: Option<(Address, [u8; 32], Vec<u8>)>,
 }
 
 /// Why a transaction has no outcome, not even a refusal, and so cannot be in the next docket.
@@ -81,15 +119,24 @@ impl From<Objection> for Stop {
 
 impl Execution {
     fn refused(objection: Objection) -> Self {
-        Self::of(Outcome::Refused, Report::Refused(objection))
+        Self { report: Report::Refused(objection), ..Self::of(Outcome::Refused) }
     }
 
-    fn of(outcome: Outcome, report: Report) -> Self {
+    /// An outcome with no more to it than what is public.
+    fn of(outcome: Outcome) -> Self {
+        let report =
+            if outcome == Outcome::Refused { Report::Refused(Objection::Unexplained) } else { Report::plain() };
         Self { outcome, report, secrets: None, work: 0 }
     }
 
     fn costing(self, work: usize) -> Self {
-        Self { work: self.work + work, ..self }
+        Self { work: self.work.saturating_add(work), ..self }
+    }
+}
+
+impl From<Execution> for Prospect {
+    fn from(execution: Execution) -> Self {
+        Self::Decided(Box::new(execution))
     }
 }
 
@@ -111,23 +158,58 @@ impl<'a> Draft<'a> {
         self.done.changes.instances.keys().copied()
     }
 
-    /// What keeps a transaction out of the next docket, judged on public facts alone and without running it.
+    /// What keeps a transaction out of the next docket. Unlike [`Self::examine`], this is always cheap.
     pub(crate) fn obstacle(&self, transaction: &Transaction) -> Result<Option<Objection>, ReadError> {
         let found = self.check_fresh(transaction).and_then(|()| match &transaction.header().kind {
-            Kind::Publish(_) => Ok(()),
+            Kind::Publish(_) | Kind::Introduce | Kind::Propose(_) => Ok(()),
             Kind::Start(start) => self.find_version(&start.blueprint, start.version).map(drop),
             Kind::Act(turn) | Kind::Reject(turn) => self.find_turn(transaction, turn).map(drop),
+            Kind::Revoke(id) => self.find_credential(id).map(drop),
+            Kind::Approve(id) => self.find_proposal(id).map(drop),
+            Kind::Enact(id) => self.find_approved(transaction, id).map(drop),
         });
         Ok(split(found)?.err())
     }
 
-    /// Runs a transaction, and changes nothing.
-    pub(crate) fn run(&self, transaction: &Transaction) -> Result<Result<Execution, Objection>, ReadError> {
+    /// Takes a transaction as far as public facts go, and changes nothing.
+    pub(crate) fn examine(&self, transaction: &Transaction) -> Result<Result<Prospect, Objection>, ReadError> {
         split(self.check_fresh(transaction).and_then(|()| match &transaction.header().kind {
-            Kind::Publish(seed) => Ok(self.run_publish(transaction, seed)?.costing(COMPILE_WORK)),
-            Kind::Start(start) => self.run_start(transaction, start),
-            Kind::Act(turn) | Kind::Reject(turn) => self.run_turn(transaction, turn),
+            Kind::Publish(seed) => Ok(self.run_publish(transaction, seed)?.costing(COMPILE_WORK).into()),
+            Kind::Start(start) => Ok(self.run_start(transaction, start)?.into()),
+            Kind::Act(turn) | Kind::Reject(turn) => self.examine_turn(transaction, turn),
+            Kind::Introduce => Ok(run_introduction(transaction).into()),
+            Kind::Revoke(id) => Ok(self.run_revocation(transaction, id)?.into()),
+            Kind::Propose(change) => Ok(self.run_proposal(transaction, change)?.costing(SIGNATURE_WORK).into()),
+            Kind::Approve(id) => Ok(self.run_approval(transaction, id)?.into()),
+            Kind::Enact(id) => self.examine_enactment(transaction, id),
         }))
+    }
+
+    /// Runs the rest, if this node can, and changes nothing.
+    pub(crate) fn run(&self, transaction: &Transaction, secret: &Secret) -> Result<Option<Execution>, ReadError> {
+        match &secret.subject {
+            Subject::Turn(before) if self.can_run(secret) => self.run_turn(transaction, before),
+            Subject::Enactment(next) if self.can_run(secret) => Ok(Some(self.run_enactment(next))),
+            _ => Ok(None),
+        }
+    }
+
+    pub(crate) fn can_run(&self, secret: &Secret) -> bool {
+        match &secret.subject {
+            Subject::Turn(before) => self.rules.can_run && !before.instance.is_frozen,
+            Subject::Enactment(next) => !self.rules.data_keys.is_empty() && next.is_reader(&self.rules.keys.id()),
+        }
+    }
+
+    /// The readers whose word counts, and how many must agree, if the roster has a blind validator.
+    pub(crate) fn endorsers(&self, secret: &Secret) -> Option<(Vec<NodeId>, usize)> {
+        let needed = self.rules.roster.endorsements_needed()?;
+        let stays = |reader: &NodeId| {
+            if let Subject::Enactment(next) = &secret.subject { next.is_reader(reader) } else { true }
+        };
+        let readers: Vec<_> = self.rules.roster.readers().filter(stays).collect();
+        let needed = needed.min(readers.len());
+        Some((readers, needed))
     }
 
     fn check_fresh(&self, transaction: &Transaction) -> Result<(), Stop> {
@@ -146,58 +228,7 @@ impl<'a> Draft<'a> {
             Some(((_, number), _)) => *number,
             None => self.records.latest_version(&blueprint)?,
         };
-        Ok(Execution::of(Outcome::Published(latest.saturating_add(1)), Report::plain()))
-    }
-
-    /// Moves the state on by one entry. The public part follows from the outcome alone.
-    fn record(&mut self, transaction: &Transaction, execution: Execution) -> Result<(), ReadError> {
-        let id = transaction.id();
-        self.done.work += execution.work + transaction.size_bytes();
-        self.done.included.insert(id);
-        self.done.reports.insert(id, execution.report);
-        let (instance_id, mut instance) = match (&transaction.header().kind, execution.outcome) {
-            (Kind::Publish(seed), Outcome::Published(number)) => {
-                let json = transaction.payload().clone();
-                let version =
-                    Version { hash: Digest::of_blueprint(&json), transaction: id, published_ms: self.time_ms };
-                let blueprint = BlueprintId::derive(&transaction.header().signer, seed);
-                self.done.changes.versions.insert((blueprint, number), Publication { version, json });
-                return Ok(());
-            }
-            (Kind::Start(start), Outcome::Advanced { position, .. }) => {
-                let instance = Instance {
-                    blueprint: start.blueprint,
-                    version: start.version,
-                    bindings: start.bindings.clone(),
-                    position,
-                    latest: id,
-                    steps: 0,
-                    started_ms: self.time_ms,
-                    updated_ms: self.time_ms,
-                    is_frozen: false,
-                };
-                (id.into(), instance)
-            }
-            (Kind::Act(turn) | Kind::Reject(turn), Outcome::Advanced { position, .. }) => {
-                let Some(before) = self.instance(&turn.instance)? else { return Ok(()) };
-                let steps = before.steps + 1;
-                (turn.instance, Instance { position, latest: id, steps, updated_ms: self.time_ms, ..before })
-            }
-            _ => return Ok(()),
-        };
-        match execution.secrets {
-            Some(secrets) => self.record_secrets(instance_id, instance.steps, secrets),
-            None => instance.is_frozen = true,
-        }
-        self.done.changes.instances.insert(instance_id, instance);
-        Ok(())
-    }
-
-    fn record_secrets(&mut self, instance: InstanceId, step: u64, secrets: Secrets) {
-        self.done.changes.states.insert(instance, secrets.state);
-        for (wallet, view) in secrets.views {
-            self.done.changes.disclosures.push(Disclosure { instance, step, wallet, view });
-        }
+        Ok(Execution::of(Outcome::Published(latest.saturating_add(1))))
     }
 
     fn is_sealed(&self, transaction: &TransactionId) -> Result<bool, ReadError> {
@@ -205,10 +236,7 @@ impl<'a> Draft<'a> {
     }
 
     fn instance(&self, id: &InstanceId) -> Result<Option<Instance>, ReadError> {
-        match self.done.changes.instances.get(id) {
-            Some(instance) => Ok(Some(instance.clone())),
-            None => self.records.instance(id),
-        }
+        overlay(&self.done.changes.instances, id, || self.records.instance(id))
     }
 
     fn find_version(&self, id: &BlueprintId, number: u32) -> Result<(Version, Arc<Blueprint>), Stop> {
@@ -223,10 +251,30 @@ impl<'a> Draft<'a> {
     }
 }
 
+fn run_introduction(transaction: &Transaction) -> Execution {
+    match Participant::decode(transaction.payload().clone()) {
+        Ok(_) => Execution::of(Outcome::Recorded),
+        Err(_) => Execution::refused(Objection::InvalidParticipant),
+    }
+}
+
+/// A record as this draft has changed it, or else as it is sealed.
+fn overlay<K: Ord, V: Clone>(
+    changed: &BTreeMap<K, V>,
+    key: &K,
+    sealed: impl FnOnce() -> Result<Option<V>, ReadError>,
+) -> Result<Option<V>, ReadError> {
+    changed.get(key).map_or_else(sealed, |value| Ok(Some(value.clone())))
+}
+
 fn split<T>(result: Result<T, Stop>) -> Result<Result<T, Objection>, ReadError> {
     match result {
         Ok(value) => Ok(Ok(value)),
         Err(Stop::Unsealable(objection)) => Ok(Err(objection)),
         Err(Stop::Read(error)) => Err(error),
     }
+}
+
+fn missing(what: impl std::fmt::Display) -> ReadError {
+    ReadError(format!("{what} is missing").into())
 }

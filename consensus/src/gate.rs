@@ -45,8 +45,8 @@ pub enum GateError {
     /// The message is malformed, or holds a forged transaction.
     #[error(transparent)]
     Decode(#[from] DecodeError),
-    /// A vote, proposal or certificate is not signed by the validators that it needs.
-    #[error("it is not signed by the validators that it names")]
+    /// A vote, proposal, certificate or endorsement is not signed by the members that it needs.
+    #[error("it is not signed by the members that it names")]
     Signature,
 }
 
@@ -71,13 +71,27 @@ impl Gate {
         if !self.roster.is_member(peer) {
             return Err(GateError::Stranger);
         }
-        let message = Message::decode(self.key.decrypt(FRAME_CONTEXT, frame)?.into(), &self.validators, check)?;
+        let message = Message::decode(
+            self.key.decrypt(FRAME_CONTEXT, frame)?.into(),
+            self.roster.hash(),
+            &self.validators,
+            check,
+        )?;
         let signatures = Signatures { register: self.register, validators: &self.validators };
         let is_signed = match &message.body {
             Body::Proposal(proposal, _) => signatures.proposal(&proposal.message, &proposal.signature),
             Body::Vote(vote) => signatures.vote(&vote.message, &vote.signature),
             Body::Polka(polka) => signatures.polka(polka).is_ok(),
             Body::RoundCertificate(certificate) => signatures.round(certificate).is_ok(),
+            Body::Endorsements(endorsements) => endorsements.iter().all(|said| {
+                self.roster.is_reader(&said.reader)
+                    && said.endorsed.is_signed_by(
+                        &self.register.0,
+                        self.roster.key_epoch(),
+                        &said.reader,
+                        &said.signature,
+                    )
+            }),
             Body::Transactions(_) | Body::Waiting { .. } => true,
         };
         if is_signed { Ok(message) } else { Err(GateError::Signature) }

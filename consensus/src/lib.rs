@@ -13,6 +13,7 @@
 mod blueprints;
 mod catch_up;
 mod effects;
+mod endorsements;
 mod engine;
 mod execution;
 mod gate;
@@ -21,13 +22,17 @@ mod objection;
 mod parked;
 mod pool;
 mod records;
+mod signer;
 mod validator;
 
 pub use blueprints::Blueprints;
-pub use effects::{Commit, Effects, Event, Fetch, Halt, Now, Ticket, Writes};
-pub use execution::check_bindings;
+pub use effects::{Commit, Effects, Event, Fetch, Halt, Membership, Now, Replayed, Ticket, Writes};
+pub use execution::{check_bindings, progress_of};
 pub use gate::{Frame, Gate, GateError};
 pub use message::Message;
 pub use objection::{Objection, Report};
-pub use records::{Changes, Disclosure, Instance, Publication, ReadError, Records, Version};
+pub use records::{
+    Changes, Credential, Disclosure, Instance, Proposal, ProposalStatus, Publication, ReadError, Records, Version,
+};
+pub use signer::{RemoteSigner, SignerError, Statement};
 pub use validator::{Recovered, Validator};

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use docketd_ledger::wire::gossip::Kind as WireKind;
-use docketd_ledger::{DecodeError, Docket, SignatureCheck, Transaction, wire};
+use docketd_ledger::{DecodeError, Digest, Docket, SignatureCheck, Transaction, wire};
 use malachite_types::{PolkaCertificate, RoundCertificate, SignedProposal, SignedVote};
 
+use crate::endorsements::Endorsement;
 use crate::engine::{Register, Validators, codec};
 
-/// The most transactions in one message.
+/// The most transactions, or endorsements, in one message.
 pub(crate) const MAX_BATCH_TRANSACTIONS: usize = 1024;
 
 /// A message that this node made, or that passed a [`Gate`](crate::Gate).
@@ -18,11 +19,14 @@ pub struct Message {
     /// The number of the sender's latest docket. Proposals and votes are for the one after it.
     pub(crate) height: u64,
     pub(crate) body: Body,
+    /// The roster that it was made or checked under. Signatures that held under one mean nothing under the next.
+    pub(crate) roster: Digest,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Body {
     Transactions(Vec<Transaction>),
+    Endorsements(Vec<Endorsement>),
     Proposal(SignedProposal<Register>, Arc<Docket>),
     Vote(SignedVote<Register>),
     Polka(PolkaCertificate<Register>),
@@ -31,9 +35,9 @@ pub(crate) enum Body {
 }
 
 impl Message {
-    /// Whether it only carries transactions, which can wait behind votes.
+    /// Whether it only carries transactions or their endorsements, which can wait behind votes.
     pub fn is_bulk(&self) -> bool {
-        matches!(self.body, Body::Transactions(_))
+        matches!(self.body, Body::Transactions(_) | Body::Endorsements(_))
     }
 
     /// Roughly the memory that it takes.
@@ -42,6 +46,7 @@ impl Message {
         VOTE_BYTES
             + match &self.body {
                 Body::Transactions(transactions) => transactions.iter().map(Transaction::size_bytes).sum(),
+                Body::Endorsements(endorsements) => endorsements.iter().map(Endorsement::size_bytes).sum(),
                 Body::Proposal(_, docket) => docket.entries().iter().map(|entry| entry.size_bytes()).sum(),
                 Body::Polka(polka) => polka.polka_signatures.len() * VOTE_BYTES,
                 Body::RoundCertificate(certificate) => certificate.round_signatures.len() * VOTE_BYTES,
@@ -52,6 +57,9 @@ impl Message {
     pub(crate) fn encode(&self) -> Bytes {
         let kind = match &self.body {
             Body::Transactions(transactions) => WireKind::Transactions(Transaction::encode_batch(transactions)),
+            Body::Endorsements(endorsements) => WireKind::Endorsements(wire::encode(&wire::EndorsementBatch {
+                endorsements: endorsements.iter().map(Endorsement::to_wire).collect(),
+            })),
             Body::Proposal(proposal, docket) => WireKind::Proposal(wire::Proposal {
                 round: proposal.message.round,
                 valid_round: proposal.valid_round,
@@ -69,6 +77,7 @@ impl Message {
     /// Reads a message and checks its transactions. The signatures of validators are the gate's to check.
     pub(crate) fn decode(
         bytes: Bytes,
+        roster: Digest,
         validators: &Validators,
         check: SignatureCheck<'_>,
     ) -> Result<Self, DecodeError> {
@@ -77,6 +86,13 @@ impl Message {
             WireKind::Transactions(batch) => Body::Transactions(
                 Transaction::decode_batch(batch, MAX_BATCH_TRANSACTIONS, check)?.collect::<Result<_, _>>()?,
             ),
+            WireKind::Endorsements(batch) => {
+                let batch: wire::EndorsementBatch =
+                    wire::decode("a list of endorsements", batch, MAX_BATCH_TRANSACTIONS)?;
+                Body::Endorsements(
+                    batch.endorsements.into_iter().map(Endorsement::from_wire).collect::<Result<_, _>>()?,
+                )
+            }
             WireKind::Proposal(proposal) => {
                 let docket = Docket::decode(proposal.docket, check)?;
                 let logged = wire::LoggedProposal {
@@ -100,11 +116,13 @@ impl Message {
             Body::Vote(vote) => vote.number,
             Body::Polka(polka) => polka.height,
             Body::RoundCertificate(certificate) => certificate.height,
-            Body::Transactions(_) | Body::Waiting { .. } => return Ok(Self { height: gossip.height, body }),
+            Body::Transactions(_) | Body::Endorsements(_) | Body::Waiting { .. } => {
+                return Ok(Self { height: gossip.height, body, roster });
+            }
         };
         if number.0.checked_sub(1) != Some(gossip.height) {
             return Err(DecodeError::Field("height"));
         }
-        Ok(Self { height: gossip.height, body })
+        Ok(Self { height: gossip.height, body, roster })
     }
 }

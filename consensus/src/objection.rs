@@ -1,6 +1,7 @@
 //! What a sender is told about its transaction.
 
 use docketd_blueprint::{ActionId, Finding, Refusal, RefusalKind};
+use docketd_ledger::Digest;
 use serde::{Deserialize, Serialize};
 
 /// Why a transaction is refused, at the door or on the ledger. It shows nothing that the sender may not see.
@@ -63,13 +64,47 @@ pub enum Objection {
     /// This node cannot run the instance or its blueprint, though the register has sealed them.
     #[error("this node could not reproduce a sealed outcome of the instance, and has frozen it; use another node")]
     Frozen,
+    /// A credential that the action needs is missing or does not hold. Each path is the place of a presented one, or empty.
+    #[error("the credentials do not meet the action's requirements")]
+    InvalidCredentials(Vec<Finding>),
+    /// It names a credential that the register does not have.
+    #[error("the register has no such credential")]
+    UnknownCredential,
+    /// A revocation is signed by another wallet than the issuer.
+    #[error("only the wallet that issued a credential can revoke it")]
+    NotIssuer,
+    /// Too few members hold one of its files.
+    #[error("too few members of the register hold the attachment {0}")]
+    AttachmentNotHeld(Digest),
+    /// An introduction's name or organisation is unfit.
+    #[error("a participant needs a name of 1 to 200 characters, and may have an organisation of up to 200")]
+    InvalidParticipant,
+    /// It names a proposal that the register does not have, or has not approved.
+    #[error("the register has no such proposal")]
+    UnknownProposal,
+    /// A proposal or approval is not a validator's, or an enactment is not a reader's.
+    #[error("the signer's node has no say in this change to the roster")]
+    NoSay,
+    /// The change does not fit the roster, for the reason given.
+    #[error("the roster cannot change in this way: {0}")]
+    InvalidChange(String),
+    /// Another approved change has yet to be put into force.
+    #[error("another change to the roster is approved, and waits for a reader to put it into force")]
+    ChangeUnderWay,
+    /// This node is no reader, so the reason must come from one.
+    #[error("the register's readers refused it, and none has given this node the reason yet")]
+    Unexplained,
+    /// This node is not in the roster.
+    #[error("this node is not a member of the register")]
+    NotMember,
     /// Too much waits to be sealed.
     #[error("too many of this node's transactions are waiting to be sealed")]
     PoolFull,
 }
 
 impl Objection {
-    pub(crate) fn of_refusal(action: ActionId, refusal: Refusal) -> Self {
+    /// The objection for a refusal by the blueprint engine.
+    pub fn of_refusal(action: ActionId, refusal: Refusal) -> Self {
         match refusal.kind {
             RefusalKind::NotOpen => Self::NotOpen(action),
             RefusalKind::InvalidData => Self::InvalidData(refusal.findings),
@@ -84,6 +119,7 @@ impl Objection {
         match self {
             Self::InvalidBindings(findings)
             | Self::InvalidBlueprint(findings)
+            | Self::InvalidCredentials(findings)
             | Self::InvalidData(findings)
             | Self::TooLarge(findings)
             | Self::ConditionFailed(findings) => findings,
@@ -95,6 +131,7 @@ impl Objection {
     pub fn without_findings(self) -> Self {
         match self {
             Self::InvalidData(_) => Self::InvalidData(Vec::new()),
+            Self::InvalidCredentials(_) => Self::InvalidCredentials(Vec::new()),
             Self::TooLarge(_) => Self::TooLarge(Vec::new()),
             Self::ConditionFailed(_) => Self::ConditionFailed(Vec::new()),
             public => public,
@@ -103,7 +140,14 @@ impl Objection {
 
     /// Whether a docket that this node has yet to receive could make the transaction sealable.
     pub(crate) fn may_be_early(&self) -> bool {
-        matches!(self, Self::UnknownVersion | Self::UnknownInstance | Self::NotOpen(_))
+        matches!(
+            self,
+            Self::UnknownVersion
+                | Self::UnknownInstance
+                | Self::UnknownCredential
+                | Self::UnknownProposal
+                | Self::NotOpen(_)
+        )
     }
 
     /// Whether the same request, signed again against a later state, could succeed.

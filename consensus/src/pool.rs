@@ -10,14 +10,14 @@ const SHARE: Load = Load { count: 10_000, bytes: 32 * 1024 * 1024 };
 /// What all peers together may have waiting.
 const PEERS_TOTAL: Load = Load { count: 40_000, bytes: 128 * 1024 * 1024 };
 
-/// Transactions that can be in the next docket.
+/// Transactions that nothing public keeps out of the next docket.
 #[derive(Default)]
 pub(crate) struct Pool {
     queues: BTreeMap<Source, Queue>,
     places: BTreeMap<TransactionId, Place>,
     turns: BTreeMap<InstanceId, BTreeSet<(Opening, Place)>>,
-    /// Clients' transactions on instances that this node has frozen. Only other validators can seal them.
-    stranded: BTreeSet<TransactionId>,
+    /// Those that this node could put into a docket now. The rest wait for endorsements, or for another validator.
+    ready: BTreeSet<TransactionId>,
     arrivals: u64,
 }
 
@@ -35,6 +35,8 @@ type Place = (Source, u64);
 pub(crate) enum Source {
     /// A client of this node. The transaction is on disk, and the client is owed a report.
     Client,
+    /// This node itself, which can make it again after a restart.
+    Own,
     /// A valid proposal. These leave with their height, so the proposals that a height can hold bound them.
     Proposal,
     /// Gossip.
@@ -72,11 +74,20 @@ impl Pool {
 
     /// Whether this node could propose a docket.
     pub(crate) fn has_work(&self) -> bool {
-        self.places.len() > self.stranded.len()
+        !self.ready.is_empty()
     }
 
     pub(crate) fn source_of(&self, id: &TransactionId) -> Option<Source> {
         self.places.get(id).map(|(source, _)| *source)
+    }
+
+    pub(crate) fn get(&self, id: &TransactionId) -> Option<&Transaction> {
+        let (source, arrival) = self.places.get(id)?;
+        self.queues.get(source)?.transactions.get(arrival)
+    }
+
+    pub(crate) fn is_ready(&self, id: &TransactionId) -> bool {
+        self.ready.contains(id)
     }
 
     /// The oldest of each source in turn, so that one source's backlog delays no other.
@@ -110,7 +121,7 @@ impl Pool {
         let is_within_share = self.queues.get(&source).map(Load::of).unwrap_or_default().plus(added).is_within(SHARE);
         match source {
             Source::Client => is_within_share,
-            Source::Proposal => true,
+            Source::Own | Source::Proposal => true,
             Source::Peer(_) => {
                 let peers = self.queues.iter().filter(|(source, _)| matches!(source, Source::Peer(_)));
                 is_within_share
@@ -135,7 +146,7 @@ impl Pool {
 
     pub(crate) fn remove(&mut self, id: &TransactionId) -> Option<Source> {
         let place @ (source, arrival) = self.places.remove(id)?;
-        self.stranded.remove(id);
+        self.ready.remove(id);
         let queue = self.queues.get_mut(&source)?;
         let transaction = queue.transactions.remove(&arrival)?;
         queue.bytes -= transaction.size_bytes();
@@ -149,20 +160,17 @@ impl Pool {
         Some(source)
     }
 
-    /// Gives up on a transaction that this node cannot run. A client's stays, since it is owed an ending.
-    pub(crate) fn strand(&mut self, id: &TransactionId) {
-        if self.source_of(id) == Some(Source::Client) {
-            self.stranded.insert(*id);
+    pub(crate) fn set_ready(&mut self, id: TransactionId, is_ready: bool) {
+        if is_ready && self.places.contains_key(&id) {
+            self.ready.insert(id);
         } else {
-            self.remove(id);
+            self.ready.remove(&id);
         }
     }
 
-    /// Drops what is known only from proposals. Whichever node acknowledged one of them still has it.
-    pub(crate) fn forget_proposals(&mut self) {
+    /// Those that are known only from proposals.
+    pub(crate) fn proposed(&self) -> Vec<TransactionId> {
         let proposed = self.queues.get(&Source::Proposal).into_iter().flat_map(|queue| queue.transactions.values());
-        for id in proposed.map(Transaction::id).collect::<Vec<_>>() {
-            self.remove(&id);
-        }
+        proposed.map(Transaction::id).collect()
     }
 }

@@ -1,9 +1,18 @@
 //! The state that a register's chain adds up to: how it is read, and what a docket changes in it.
 
+mod credential;
+mod proposal;
+
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use docketd_ledger::{Address, Binding, BlueprintId, DecodeError, Digest, InstanceId, Position, TransactionId, wire};
+use docketd_ledger::{
+    Address, Binding, BlueprintId, DecodeError, Digest, InstanceId, Outcome, Position, SealedDocket, TransactionId,
+    wire,
+};
+
+pub use self::credential::Credential;
+pub use self::proposal::{Proposal, ProposalStatus};
 
 /// Reads one register's state as of its latest docket.
 pub trait Records {
@@ -19,6 +28,18 @@ pub trait Records {
     fn latest_version(&self, blueprint: &BlueprintId) -> Result<u32, ReadError>;
     /// The JSON of a published version.
     fn blueprint_json(&self, hash: &Digest) -> Result<Option<Bytes>, ReadError>;
+    /// The public record of a credential.
+    fn credential(&self, id: &TransactionId) -> Result<Option<Credential>, ReadError>;
+    /// Its claims, as [`Disclosure::view`] gave them.
+    fn claims(&self, id: &TransactionId) -> Result<Option<Vec<u8>>, ReadError>;
+    /// A proposed change to the roster.
+    fn proposal(&self, id: &TransactionId) -> Result<Option<Proposal>, ReadError>;
+    /// The proposal that is approved and not yet applied. There is at most one.
+    fn approved_proposal(&self) -> Result<Option<TransactionId>, ReadError>;
+    /// The outcome of a start or a step, and how many steps its instance had taken after it.
+    fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError>;
+    /// A docket after the genesis.
+    fn sealed_docket(&self, number: u64) -> Result<Option<SealedDocket>, ReadError>;
 }
 
 /// The state could not be read. This never means that something is absent.
@@ -35,6 +56,8 @@ pub struct Instance {
     pub version: u32,
     /// Each participant's wallet.
     pub bindings: Vec<Binding>,
+    /// The wallets whose credentials it accepts.
+    pub accepted_issuers: Vec<Address>,
     /// Where it stands.
     pub position: Position,
     /// The last transaction that moved it.
@@ -71,6 +94,14 @@ pub struct Changes {
     pub states: BTreeMap<InstanceId, Vec<u8>>,
     /// What their steps disclosed.
     pub disclosures: Vec<Disclosure>,
+    /// Credentials that were issued or revoked.
+    pub credentials: BTreeMap<TransactionId, Credential>,
+    /// The claims of those that were issued.
+    pub claims: BTreeMap<TransactionId, Disclosure>,
+    /// The payloads of introductions, each of which replaces the wallet's earlier one.
+    pub participants: BTreeMap<Address, Bytes>,
+    /// Proposals that were made or moved on.
+    pub proposals: BTreeMap<TransactionId, Proposal>,
 }
 
 /// A new version with its JSON.
@@ -93,6 +124,8 @@ pub struct Disclosure {
     pub wallet: Address,
     /// The bytes of a [`docketd_blueprint::View`]. They are secret.
     pub view: Vec<u8>,
+    /// The [seed](docketd_ledger::ViewSalts::seed) of its salts, which is secret too.
+    pub seed: [u8; 32],
 }
 
 impl Instance {
@@ -108,6 +141,7 @@ impl Instance {
             blueprint: BlueprintId::from_field("blueprint", &record.blueprint)?,
             version: record.version,
             bindings: record.bindings.into_iter().map(Binding::try_from).collect::<Result<_, _>>()?,
+            accepted_issuers: addresses(&record.accepted_issuers)?,
             position: record.position.ok_or(DecodeError::Field("position"))?.try_into()?,
             latest: TransactionId::from_field("latest", &record.latest)?,
             steps: record.steps,
@@ -123,6 +157,7 @@ impl Instance {
             blueprint: self.blueprint.to_field(),
             version: self.version,
             bindings: self.bindings.iter().map(Into::into).collect(),
+            accepted_issuers: self.accepted_issuers.iter().map(Address::to_field).collect(),
             position: Some((&self.position).into()),
             latest: self.latest.to_field(),
             steps: self.steps,
@@ -152,4 +187,8 @@ impl Version {
             published_ms: self.published_ms,
         })
     }
+}
+
+fn addresses(fields: &[Bytes]) -> Result<Vec<Address>, DecodeError> {
+    fields.iter().map(|field| Address::from_field("wallet", field)).collect()
 }

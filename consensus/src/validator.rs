@@ -3,33 +3,47 @@
 mod admission;
 mod announcing;
 mod committing;
+mod endorsing;
+mod membership;
 mod voting;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_ledger::{Chain, DocketHash, DocketHeader, Genesis, NodeId, NodeKeys, RosterError, Transaction};
+use docketd_ledger::{
+    Chain, DocketHash, DocketHeader, NodeId, NodeKeys, RegisterId, Roster, Transaction, TransactionId,
+};
 use malachite_consensus::Input;
 
 use self::announcing::Announcer;
 use crate::catch_up::CatchUp;
+use crate::endorsements::Book;
 use crate::engine::Engine;
 use crate::execution::{Draft, Executed, Rules};
 use crate::message::Body;
 use crate::parked::Parked;
 use crate::pool::Pool;
-use crate::{Blueprints, Effects, Event, Gate, Halt, Message, Now, Records};
+use crate::{Blueprints, Effects, Event, Halt, Membership, Message, Now, Records, RemoteSigner};
 
 /// A state machine: events in, effects out. With nothing to seal, it holds no engine and asks for no wake-up.
+///
+/// It plays whatever part the roster gives the node: it votes if the node is a validator, runs and endorses
+/// transactions if it is a reader, and otherwise only follows the chain.
 pub struct Validator {
-    keys: Arc<NodeKeys>,
     rules: Rules,
+    remote_signer: Option<Arc<dyn RemoteSigner>>,
     chain: Chain,
+    run_height: u64,
     pool: Pool,
+    book: Book,
+    /// Pooled transactions that may have become ready or unready, or need this reader's word.
+    unreviewed: BTreeSet<TransactionId>,
+    /// An approved change may wait for this reader to enact it.
+    may_enact: bool,
     engine: Option<Box<Engine>>,
     /// The result of running the latest valid proposal, kept so that sealing it need not run it again.
     prepared: Option<(DocketHash, Executed)>,
-    log_length: u32,
     parked: Parked,
     catch_up: CatchUp,
     announcer: Announcer,
@@ -40,6 +54,10 @@ pub struct Validator {
 pub struct Recovered {
     /// The header of its latest docket.
     pub tip: DocketHeader,
+    /// The roster that this header names as the next.
+    pub roster: Roster,
+    /// The last docket that this node has run as a reader, having run all before it.
+    pub run_height: u64,
     /// Its [pending](crate::Writes::pending) transactions.
     pub pending: Vec<Transaction>,
     /// Its consensus log, in order.
@@ -54,9 +72,9 @@ struct Step<'a> {
 }
 
 impl Step<'_> {
-    /// After a commit, `records` is out of date until the host has stored it.
+    /// After these writes, `records` is out of date until the host has stored them.
     fn is_over(&self) -> bool {
-        self.effects.writes.commit.is_some()
+        self.effects.writes.commit.is_some() || self.effects.writes.replayed.is_some()
     }
 
     fn wake_by(&mut self, at_ms: Option<u64>) {
@@ -68,28 +86,41 @@ impl Validator {
     /// Takes up a register where the host's storage left it. The first [`Self::step`] finishes the recovery.
     pub fn new(
         keys: Arc<NodeKeys>,
-        genesis: &Genesis,
+        register: RegisterId,
         recovered: Recovered,
         blueprints: Blueprints,
-    ) -> Result<(Self, Gate), RosterError> {
-        let chain = Chain::resume(genesis, recovered.tip);
-        let (register, roster) = (chain.register(), chain.roster());
-        let secrets = roster.unwrap_keys(&register, &keys)?;
-        let gate = Gate::new(register, roster.clone(), secrets.gossip, secrets.topic);
-        let validator = Self {
-            keys,
-            rules: Rules { register, data_key: secrets.data, key_epoch: roster.key_epoch(), blueprints },
+    ) -> (Self, Membership) {
+        let chain = Chain::resume(register, recovered.roster, recovered.tip);
+        let mut validator = Self {
+            rules: Rules {
+                register,
+                roster: chain.roster().clone(),
+                keys,
+                data_keys: Vec::new(),
+                can_run: false,
+                blueprints,
+            },
+            remote_signer: None,
             chain,
+            run_height: recovered.run_height,
             pool: Pool::default(),
+            book: Book::default(),
+            unreviewed: BTreeSet::new(),
+            may_enact: true,
             engine: None,
             prepared: None,
-            log_length: 0,
             parked: Parked::default(),
             catch_up: CatchUp::default(),
             announcer: Announcer::default(),
             recovered: Some((recovered.pending, recovered.log)),
         };
-        Ok((validator, gate))
+        let membership = validator.take_seat();
+        (validator, membership)
+    }
+
+    /// Has another process sign this node's votes and proposals.
+    pub fn sign_with(&mut self, signer: Arc<dyn RemoteSigner>) {
+        self.remote_signer = Some(signer);
     }
 
     /// Takes events until there are none left or a docket is sealed, and then does what is due.
@@ -102,6 +133,7 @@ impl Validator {
         events: &mut dyn Iterator<Item = Event>,
     ) -> Result<Effects, Halt> {
         let step = &mut Step { now, records, effects: Effects::default() };
+        self.note_run_height();
         if let Some((pending, log)) = self.recovered.take() {
             self.recover(step, pending, log)?;
         }
@@ -118,6 +150,9 @@ impl Validator {
             }
         }
         self.spread_admitted(step);
+        if let Some(engine) = &mut self.engine {
+            step.effects.writes.log = std::mem::take(&mut engine.log().unwritten);
+        }
         if step.is_over() {
             step.effects.wake_at_ms = Some(now.steady_ms);
         }
@@ -142,21 +177,25 @@ impl Validator {
     }
 
     fn receive(&mut self, step: &mut Step<'_>, peer: NodeId, message: Message) -> Result<(), Halt> {
-        let (height, own_height) = (message.height, self.chain.height());
-        match message.body {
+        let (Message { height, body, roster }, own_height) = (message, self.chain.height());
+        if roster != self.rules.roster.hash() {
+            return Ok(());
+        }
+        match body {
             Body::Transactions(transactions) => {
                 let early = self.admit_from_peer(step, peer, transactions)?;
                 if height > own_height && !early.is_empty() {
-                    self.parked.park(own_height, peer, Message { height, body: Body::Transactions(early) });
+                    self.parked.park(own_height, peer, Message { height, body: Body::Transactions(early), roster });
                 }
             }
+            Body::Endorsements(endorsements) => self.hear_endorsements(step, endorsements)?,
             Body::Waiting { is_answer } => {
                 if height < own_height && !is_answer {
                     self.answer_straggler(step);
                 }
             }
-            _ if height < own_height => {}
-            body if height > own_height => self.parked.park(own_height, peer, Message { height, body }),
+            _ if height < own_height || !self.votes() => {}
+            body if height > own_height => self.parked.park(own_height, peer, Message { height, body, roster }),
             Body::Proposal(proposal, docket) => self.consider(step, proposal, docket)?,
             Body::Vote(vote) => self.with_engine(step, |engine| engine.feed(Input::Vote(vote)))?,
             Body::Polka(polka) => self.with_engine(step, |engine| engine.feed(Input::PolkaCertificate(polka)))?,
@@ -168,17 +207,23 @@ impl Validator {
     }
 
     fn do_what_is_due(&mut self, step: &mut Step<'_>) -> Result<(), Halt> {
-        if self.pool.has_work() {
+        self.enact_if_approved(step)?;
+        self.review(step)?;
+        if self.pool.has_work() && self.votes() {
             self.drive_rounds(step)?;
         }
         if step.is_over() {
             return Ok(());
         }
-        self.announce_if_stuck(step);
+        self.announce_if_stuck(step)?;
         let (fetch, again_at_ms) = self.catch_up.poll(step.now.steady_ms, self.chain.height(), self.engine.is_some());
         step.effects.fetch = fetch;
         step.wake_by(again_at_ms);
-        Ok(())
+        Ok(self.replay_old_dockets(step)?)
+    }
+
+    fn votes(&self) -> bool {
+        self.rules.roster.validator(&self.rules.keys.id()).is_some()
     }
 
     /// The sealed state, for a docket with this time.
@@ -192,8 +237,9 @@ impl Validator {
     }
 
     fn broadcast(&self, step: &mut Step<'_>, body: Body) {
-        if self.chain.roster().validators().len() > 1 {
-            step.effects.broadcasts.push(Message { height: self.chain.height(), body });
+        let roster = &self.rules.roster;
+        if roster.members().len() > 1 && roster.is_member(&self.rules.keys.id()) {
+            step.effects.broadcasts.push(Message { height: self.chain.height(), body, roster: roster.hash() });
         }
     }
 }

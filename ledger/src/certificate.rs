@@ -3,8 +3,9 @@
 use bytes::Bytes;
 
 use crate::domain::Domain;
+use crate::node::{signers_from_wire, signers_to_wire};
 use crate::{
-    DecodeError, DocketHash, DocketHeader, MAX_VALIDATORS, NodeId, NodeKeys, RegisterId, Roster, Signature, VoteKey,
+    DecodeError, DocketHash, DocketHeader, MAX_VALIDATORS, NodeId, RegisterId, Roster, Signature, VoteKey, VoteSecret,
     wire,
 };
 
@@ -77,19 +78,11 @@ impl Certificate {
 
     pub(crate) fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
         let certificate: wire::Certificate = wire::decode("a certificate", bytes, MAX_VALIDATORS)?;
-        let signers = certificate
-            .signers
-            .iter()
-            .map(|signer| Ok((NodeId::from_field("signer", &signer.node)?, Signature::from_field(&signer.signature)?)));
-        Ok(Self { round: certificate.round, signers: signers.collect::<Result<_, DecodeError>>()? })
+        Ok(Self { round: certificate.round, signers: signers_from_wire(&certificate.signers)? })
     }
 
     pub(crate) fn encode(&self) -> Bytes {
-        let signers = self
-            .signers
-            .iter()
-            .map(|(node, signature)| wire::Signer { node: node.to_field(), signature: signature.to_field() });
-        wire::encode(&wire::Certificate { round: self.round, signers: signers.collect() })
+        wire::encode(&wire::Certificate { round: self.round, signers: signers_to_wire(&self.signers) })
     }
 }
 
@@ -118,9 +111,9 @@ pub struct Ballot {
 }
 
 impl Ballot {
-    /// Signs with the node's vote key.
-    pub fn sign(&self, keys: &NodeKeys) -> Signature {
-        keys.sign_as_validator(&self.message())
+    /// Signs it.
+    pub fn sign(&self, secret: &VoteSecret) -> Signature {
+        secret.sign(&self.message())
     }
 
     /// Checks a signature.
@@ -155,9 +148,9 @@ pub struct Offer {
 }
 
 impl Offer {
-    /// Signs with the node's vote key.
-    pub fn sign(&self, keys: &NodeKeys) -> Signature {
-        keys.sign_as_validator(&self.message())
+    /// Signs it.
+    pub fn sign(&self, secret: &VoteSecret) -> Signature {
+        secret.sign(&self.message())
     }
 
     /// Checks a signature.

@@ -44,12 +44,14 @@ impl Chain {
         if genesis.register() != register {
             return Err(ChainError::Register(genesis.register()));
         }
-        Ok(Self::resume(genesis, *genesis.header()))
+        Ok(Self::resume(register, genesis.roster().clone(), *genesis.header()))
     }
 
     /// Starts at a `tip` that was checked before, such as the latest docket in the node's own database.
-    pub fn resume(genesis: &Genesis, tip: DocketHeader) -> Self {
-        Self { register: genesis.register(), roster: Arc::new(genesis.roster().clone()), tip }
+    ///
+    /// `roster` is the one that `tip` names as the next.
+    pub fn resume(register: RegisterId, roster: Roster, tip: DocketHeader) -> Self {
+        Self { register, roster: Arc::new(roster), tip }
     }
 
     /// The register's id.
@@ -74,6 +76,10 @@ impl Chain {
 
     /// Checks all that can be checked of the next docket before it has a certificate, with no key.
     pub fn check_next(&self, docket: &Docket) -> Result<(), ChainError> {
+        self.roster_after(docket).map(drop)
+    }
+
+    fn roster_after(&self, docket: &Docket) -> Result<Arc<Roster>, ChainError> {
         let header = docket.header();
         if header.register != self.register {
             return Err(ChainError::Register(header.register));
@@ -87,21 +93,26 @@ impl Chain {
         if header.time_ms < self.tip.time_ms {
             return Err(ChainError::Time);
         }
-        if header.roster != self.roster.hash() || header.next_roster != self.roster.hash() {
+        let next = docket
+            .enacted_roster()
+            .transpose()
+            .map_err(|_| ChainError::Roster)?
+            .map_or_else(|| self.roster.clone(), Arc::new);
+        if header.roster != self.roster.hash() || header.next_roster != next.hash() {
             return Err(ChainError::Roster);
         }
         let mut transactions = docket.entries().iter().map(|entry| entry.transaction());
         match transactions.find(|transaction| transaction.header().register != self.register) {
             Some(foreign) => Err(ChainError::ForeignTransaction(foreign.id())),
-            None => Ok(()),
+            None => Ok(next),
         }
     }
 
     /// Checks the next docket and its certificate, and moves on to it. On an error, nothing changes.
     pub fn extend(&mut self, sealed: &SealedDocket) -> Result<(), ChainError> {
-        self.check_next(&sealed.docket)?;
+        let next = self.roster_after(&sealed.docket)?;
         sealed.certificate.verify(sealed.docket.header(), &self.roster)?;
-        self.tip = *sealed.docket.header();
+        (self.tip, self.roster) = (*sealed.docket.header(), next);
         Ok(())
     }
 }

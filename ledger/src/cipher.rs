@@ -1,12 +1,16 @@
 //! Encryption: HPKE (RFC 9180) to a public key, and XChaCha20-Poly1305 under a shared one.
 
+use std::convert::Infallible;
+
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use chacha20poly1305::{XChaCha20Poly1305, XNonce};
+use hkdf::Hkdf;
 use hpke::aead::ChaCha20Poly1305;
 use hpke::kdf::HkdfSha256;
 use hpke::kem::X25519HkdfSha256 as X25519;
 use hpke::{Deserializable, Kem, OpModeR, OpModeS, Serializable};
-use rand::{CryptoRng, RngExt};
+use rand::{CryptoRng, TryCryptoRng, TryRng};
+use sha2::Sha256;
 use zeroize::Zeroizing;
 
 use crate::domain::Domain;
@@ -67,6 +71,12 @@ impl DecryptionKey {
         Self { secret, public: EncryptionKey(public) }
     }
 
+    /// The key for an X25519 scalar that exists already.
+    pub(crate) fn from_scalar(scalar: &[u8; 32]) -> Result<Self, CipherError> {
+        let secret = Deserializable::from_bytes(scalar).map_err(|_| CipherError::Decrypt)?;
+        Ok(Self { public: EncryptionKey(X25519::sk_to_pk(&secret)), secret })
+    }
+
     pub(crate) fn public(&self) -> &EncryptionKey {
         &self.public
     }
@@ -85,20 +95,30 @@ impl DecryptionKey {
     }
 }
 
-/// The secret of a register's readers. It decrypts payloads and salts the commitments to views.
+/// The secret of a register's readers in one epoch. It decrypts payloads and salts the commitments to views.
 pub struct DataKey {
     pub(crate) decryption: DecryptionKey,
+    pub(crate) seed: Zeroizing<[u8; 32]>,
     salt_secret: Zeroizing<[u8; 32]>,
 }
 
 impl DataKey {
     pub(crate) fn from_seed(seed: &[u8; 32]) -> Self {
-        Self { decryption: DecryptionKey::from_seed(seed), salt_secret: Domain::SaltSecret.hash(&[seed]).into() }
+        Self {
+            decryption: DecryptionKey::from_seed(seed),
+            seed: (*seed).into(),
+            salt_secret: Domain::SaltSecret.hash(&[seed]).into(),
+        }
     }
 
     /// The salts of what `transaction` discloses to `wallet`.
     pub fn view_salts(&self, transaction: &TransactionId, wallet: &Address) -> ViewSalts {
-        ViewSalts::derive(&self.salt_secret, transaction, wallet)
+        ViewSalts::derive(Domain::ViewSalt, &self.salt_secret, transaction, wallet)
+    }
+
+    /// The salts of the claims of the credential that `transaction` issues to `wallet`.
+    pub fn claims_salts(&self, transaction: &TransactionId, wallet: &Address) -> ViewSalts {
+        ViewSalts::derive(Domain::ClaimsSalt, &self.salt_secret, transaction, wallet)
     }
 }
 
@@ -114,7 +134,8 @@ impl SymmetricKey {
 
     /// Encrypts `plain` so that it decrypts only with the same `context`. The nonce leads the result.
     pub fn encrypt(&self, context: &[u8], plain: &[u8], rng: &mut impl CryptoRng) -> Result<Vec<u8>, CipherError> {
-        let nonce: [u8; 24] = rng.random();
+        let mut nonce = [0; 24];
+        rng.fill_bytes(&mut nonce);
         let sealed = self.0.encrypt(&XNonce::from(nonce), Payload { msg: plain, aad: context });
         Ok([nonce.as_slice(), &sealed.map_err(|_| CipherError::Encrypt)?].concat())
     }
@@ -125,3 +146,36 @@ impl SymmetricKey {
         self.0.decrypt(&XNonce::from(*nonce), Payload { msg: sealed, aad: context }).map_err(|_| CipherError::Decrypt)
     }
 }
+
+/// HKDF-SHA256's extract step: a secret for `context` that tells nothing of `secret`.
+pub(crate) fn derive(secret: &[u8; 32], context: &[u8]) -> Zeroizing<[u8; 32]> {
+    Zeroizing::new(Hkdf::<Sha256>::extract(Some(context), secret).0.into())
+}
+
+/// Stands in for the random bytes of one encryption or one nonce, where the result must be repeatable.
+///
+/// The bytes must be derived from a secret and from everything that is encrypted, and serve for nothing else.
+pub(crate) struct Derived(pub(crate) Zeroizing<[u8; 32]>);
+
+impl TryRng for Derived {
+    type Error = Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        rand::rand_core::utils::next_word_via_fill(self)
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        rand::rand_core::utils::next_word_via_fill(self)
+    }
+
+    /// The first 32 bytes are those given. Any further ones are derived from them.
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        for chunk in bytes.chunks_mut(32) {
+            chunk.iter_mut().zip(self.0.iter()).for_each(|(byte, given)| *byte = *given);
+            self.0 = derive(&self.0, Domain::WrapRandomness.tag());
+        }
+        Ok(())
+    }
+}
+
+impl TryCryptoRng for Derived {}

@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use crate::domain::Domain;
 use crate::{
-    Certificate, DecodeError, Digest, DocketHash, Outcome, RegisterId, SignatureCheck, Transaction, merkle_root, wire,
+    Certificate, DecodeError, Digest, DocketHash, Endorsements, Kind, Outcome, RegisterId, Roster, RosterError,
+    Signature, SignatureCheck, Transaction, TransactionId, merkle_root, wire,
 };
 
 /// The longest that an encoded docket can be.
@@ -47,6 +48,8 @@ pub struct Entry {
     transaction: Transaction,
     outcome: Outcome,
     hashed_outcome: Bytes,
+    endorsements: Option<Endorsements>,
+    hashed_endorsements: Bytes,
 }
 
 /// A docket with the certificate that claims to seal it. A [`Chain`](crate::Chain) checks the claim.
@@ -59,7 +62,7 @@ pub struct SealedDocket {
 }
 
 impl Docket {
-    /// The docket that follows `parent`, whose roster it keeps.
+    /// The docket that follows `parent`. It keeps the roster, unless its last entry enacts another.
     pub fn after(register: RegisterId, parent: &DocketHeader, time_ms: u64, entries: Vec<Entry>) -> Self {
         let header = DocketHeader {
             register,
@@ -68,7 +71,7 @@ impl Docket {
             time_ms: time_ms.min(MAX_TIME_MS),
             merkle_root: root_of(&entries),
             roster: parent.next_roster,
-            next_roster: parent.next_roster,
+            next_roster: enacted(&entries).map_or(parent.next_roster, |roster| Roster::hash_of(roster)),
         };
         Self { hash: header.hash(), header, entries }
     }
@@ -86,6 +89,11 @@ impl Docket {
     /// The entries, in the order in which they apply.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    /// The roster that it puts into force, if any.
+    pub fn enacted_roster(&self) -> Option<Result<Roster, RosterError>> {
+        enacted(&self.entries).cloned().map(Roster::decode)
     }
 
     /// Reads a docket, and checks its entries against its Merkle root.
@@ -112,6 +120,7 @@ impl Docket {
         let entry = |entry: &Entry| wire::Entry {
             transaction: Some(entry.transaction.to_wire()),
             outcome: entry.hashed_outcome.clone(),
+            endorsements: entry.hashed_endorsements.clone(),
         };
         wire::encode(&wire::Docket {
             header: Some(self.header.to_wire()),
@@ -177,7 +186,27 @@ impl DocketHeader {
 impl Entry {
     /// Pairs a transaction with its outcome.
     pub fn new(transaction: Transaction, outcome: Outcome) -> Self {
-        Self { transaction, hashed_outcome: outcome.encode(), outcome }
+        Self {
+            transaction,
+            hashed_outcome: outcome.encode(),
+            outcome,
+            endorsements: None,
+            hashed_endorsements: Bytes::new(),
+        }
+    }
+
+    /// Adds the readers' word for the outcome.
+    pub fn endorsed(self, endorsements: Option<Endorsements>) -> Self {
+        Self {
+            hashed_endorsements: endorsements.as_ref().map(Endorsements::encode).unwrap_or_default(),
+            endorsements,
+            ..self
+        }
+    }
+
+    /// The readers' word for the outcome, where a blind validator needs it.
+    pub fn endorsements(&self) -> Option<&Endorsements> {
+        self.endorsements.as_ref()
     }
 
     /// What was asked.
@@ -192,7 +221,7 @@ impl Entry {
 
     /// No less than what the entry adds to an encoded docket.
     pub fn size_bytes(&self) -> usize {
-        self.transaction.size_bytes() + self.hashed_outcome.len() + 12
+        self.transaction.size_bytes() + self.hashed_outcome.len() + self.hashed_endorsements.len() + 16
     }
 
     fn from_wire(entry: wire::Entry, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
@@ -200,13 +229,35 @@ impl Entry {
             transaction: Transaction::from_wire(entry.transaction.ok_or(DecodeError::Field("transaction"))?, check)?,
             hashed_outcome: wire::field(&entry.outcome),
             outcome: Outcome::decode(entry.outcome)?,
+            hashed_endorsements: wire::field(&entry.endorsements),
+            endorsements: Some(entry.endorsements)
+                .filter(|bytes| !bytes.is_empty())
+                .map(Endorsements::decode)
+                .transpose()?,
         })
     }
 
-    fn leaf(&self) -> [u8; 32] {
-        let transaction = &self.transaction;
-        Domain::Entry.hash(&[transaction.id().as_bytes(), transaction.signature().as_bytes(), &self.hashed_outcome])
+    pub(crate) fn hashed_outcome(&self) -> &Bytes {
+        &self.hashed_outcome
     }
+
+    pub(crate) fn endorsements_hash(&self) -> [u8; 32] {
+        Domain::Endorsements.hash(&[&self.hashed_endorsements])
+    }
+
+    pub(crate) fn leaf(&self) -> [u8; 32] {
+        leaf_of(&self.transaction.id(), self.transaction.signature(), &self.hashed_outcome, &self.endorsements_hash())
+    }
+}
+
+pub(crate) fn leaf_of(id: &TransactionId, signature: &Signature, outcome: &[u8], endorsements: &[u8; 32]) -> [u8; 32] {
+    Domain::Entry.hash(&[id.as_bytes(), signature.as_bytes(), outcome, endorsements])
+}
+
+fn enacted(entries: &[Entry]) -> Option<&Bytes> {
+    let last = entries.last()?;
+    (last.outcome == Outcome::Enacted && matches!(last.transaction.header().kind, Kind::Enact(_)))
+        .then(|| last.transaction.payload())
 }
 
 impl SealedDocket {

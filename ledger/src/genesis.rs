@@ -5,8 +5,8 @@ use rand::CryptoRng;
 
 use crate::domain::Domain;
 use crate::{
-    Certificate, DecodeError, Digest, DocketHash, DocketHeader, NodeCard, NodeId, NodeKeys, RegisterId, Roster,
-    RosterError, merkle_root, wire,
+    Certificate, DecodeError, Digest, DocketHash, DocketHeader, Lineup, NodeId, NodeKeys, RegisterId, Roster,
+    RosterError, Signature, merkle_root, wire,
 };
 
 /// The version of the ledger's rules and formats that this release writes and reads.
@@ -34,9 +34,12 @@ pub enum GenesisError {
     /// Another release made it.
     #[error("the register has format version {0}, and this release of docketd reads version {FORMAT}")]
     Format(u32),
-    /// The founder, who made the keys, is not in the roster.
-    #[error("the node that founds a register must be one of its validators")]
+    /// The founder is not in the roster.
+    #[error("the node that founds a register must be one of its members")]
     FounderNotMember,
+    /// No reader answers for the keys, so someone who should not have them might.
+    #[error("the register's keys were not made by one of its readers")]
+    KeyMaker,
     /// The header does not commit to the charter and roster beside it.
     #[error("the header does not match the charter and roster")]
     Header,
@@ -51,19 +54,68 @@ pub enum GenesisError {
     Decode(#[from] DecodeError),
 }
 
+/// A register's first roster, signed by the reader that made its keys.
+pub struct FirstRoster {
+    roster: Roster,
+    key_maker: wire::Signer,
+}
+
+impl FirstRoster {
+    /// Makes fresh keys, as one of the readers of `lineup`.
+    pub fn make(reader: &NodeKeys, lineup: Lineup, rng: &mut impl CryptoRng) -> Result<Self, GenesisError> {
+        let roster = Roster::generate(lineup, rng)?;
+        let signature = reader.sign_as_node(&Domain::FirstRoster.message(&[roster.hash().as_bytes()])).to_field();
+        Self::from_parts(roster.encode(), Some(wire::Signer { node: reader.id().to_field(), signature }))
+    }
+
+    /// The members and their roles.
+    pub fn lineup(&self) -> &Lineup {
+        self.roster.lineup()
+    }
+
+    /// Reads one, and checks the signature.
+    pub fn decode(bytes: Bytes) -> Result<Self, GenesisError> {
+        let first: wire::FirstRoster = wire::decode("a first roster", bytes, 0)?;
+        Self::from_parts(first.roster, first.key_maker)
+    }
+
+    /// It as protobuf.
+    pub fn encode(&self) -> Bytes {
+        wire::encode(&wire::FirstRoster { roster: self.roster.encode(), key_maker: Some(self.key_maker.clone()) })
+    }
+
+    fn from_parts(roster: Bytes, key_maker: Option<wire::Signer>) -> Result<Self, GenesisError> {
+        let (roster, key_maker) = (Roster::decode(roster)?, key_maker.ok_or(GenesisError::KeyMaker)?);
+        let (node, signature) =
+            (NodeId::from_field("key_maker", &key_maker.node)?, Signature::from_field(&key_maker.signature)?);
+        let is_signed = node.has_signed(&Domain::FirstRoster.message(&[roster.hash().as_bytes()]), &signature);
+        if is_signed && roster.is_reader(&node) { Ok(Self { roster, key_maker }) } else { Err(GenesisError::KeyMaker) }
+    }
+}
+
 impl Genesis {
-    /// Founds a register with fresh keys. `validators` must include the founder.
+    /// Founds a register with fresh keys. The founder makes them, so it must be a reader.
     pub fn found(
         founder: &NodeKeys,
         name: &str,
-        validators: Vec<NodeCard>,
+        lineup: Lineup,
         time_ms: u64,
         rng: &mut impl CryptoRng,
     ) -> Result<Self, GenesisError> {
+        Self::found_with(founder, name, FirstRoster::make(founder, lineup, rng)?, time_ms)
+    }
+
+    /// Founds a register with keys that one of its readers has made.
+    pub fn found_with(founder: &NodeKeys, name: &str, first: FirstRoster, time_ms: u64) -> Result<Self, GenesisError> {
         check_name(name)?;
-        let roster = Roster::generate(validators, rng)?;
-        let charter =
-            wire::encode(&wire::Charter { format: FORMAT, name: name.to_owned(), founder: founder.id().to_field() });
+        let FirstRoster { roster, key_maker } = first;
+        let charter = wire::Charter {
+            format: FORMAT,
+            name: name.to_owned(),
+            founder: founder.id().to_field(),
+            key_maker: Some(key_maker),
+        };
+        let charter = wire::encode(&charter);
         let header = header_of(&charter, &roster, time_ms);
         let certificate = Certificate::new(0, vec![(founder.id(), founder.sign_as_node(&founder_message(&header)))]);
         let genesis = Self { header, charter, name: name.to_owned(), founder: founder.id(), roster, certificate };
@@ -112,7 +164,7 @@ impl Genesis {
         }
         check_name(&charter.name)?;
         let founder = NodeId::from_field("founder", &charter.founder)?;
-        let roster = Roster::decode(wire::field(&docket.roster))?;
+        let FirstRoster { roster, .. } = FirstRoster::from_parts(wire::field(&docket.roster), charter.key_maker)?;
         if !roster.is_member(&founder) {
             return Err(GenesisError::FounderNotMember);
         }

@@ -6,13 +6,30 @@ use std::str::FromStr;
 use bytes::Bytes;
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 
-use crate::cipher::DecryptionKey;
+use zeroize::Zeroizing;
+
+use crate::cipher::{self, DecryptionKey};
 use crate::domain::Domain;
 use crate::ids::textual_id;
-use crate::{DecodeError, EncryptionKey, IdError, wire};
+use crate::{Address, DecodeError, EncryptionKey, IdError, WalletKey, wire};
 
 /// What libp2p puts before an Ed25519 key in a peer id: an identity multihash of its protobuf encoding.
 const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];
+
+/// Reads a list of nodes with their signatures.
+pub(crate) fn signers_from_wire(signers: &[wire::Signer]) -> Result<Vec<(NodeId, Signature)>, DecodeError> {
+    signers
+        .iter()
+        .map(|signer| Ok((NodeId::from_field("signer", &signer.node)?, Signature::from_field(&signer.signature)?)))
+        .collect()
+}
+
+pub(crate) fn signers_to_wire(signers: &[(NodeId, Signature)]) -> Vec<wire::Signer> {
+    signers
+        .iter()
+        .map(|(node, signature)| wire::Signer { node: node.to_field(), signature: signature.to_field() })
+        .collect()
+}
 
 /// A node's Ed25519 identity key, written as its libp2p peer id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,6 +38,11 @@ pub struct NodeId([u8; 32]);
 textual_id!(NodeId);
 
 impl NodeId {
+    /// The address under which the node signs governance transactions.
+    pub fn address(&self) -> Address {
+        Address::from_bytes(self.0)
+    }
+
     pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
         VerifyingKey::from_bytes(&self.0).is_ok_and(|key| signature.is_by(&key, message))
     }
@@ -113,20 +135,51 @@ impl VoteKey {
     }
 }
 
+/// The secret key that signs a validator's votes and proposals. It is wiped from memory when dropped.
+pub struct VoteSecret(SigningKey);
+
+impl VoteSecret {
+    /// The key for a random seed.
+    pub fn from_seed(seed: &[u8; 32]) -> Self {
+        Self(SigningKey::from_bytes(seed))
+    }
+
+    /// Its public half.
+    pub fn key(&self) -> VoteKey {
+        VoteKey(self.0.verifying_key())
+    }
+
+    pub(crate) fn sign(&self, message: &[u8]) -> Signature {
+        Signature::by(&self.0, message)
+    }
+}
+
 /// A node's secret keys. They are wiped from memory when dropped.
 pub struct NodeKeys {
     identity: SigningKey,
-    vote: SigningKey,
+    vote_key: VoteKey,
+    vote_secret: Option<VoteSecret>,
     pub(crate) decryption: DecryptionKey,
+    /// What the secrets that this node makes for registers are derived from.
+    source: Zeroizing<[u8; 32]>,
 }
 
 impl NodeKeys {
     /// The keys for three independent random seeds.
     pub fn from_seeds(identity: [u8; 32], vote: [u8; 32], encryption: [u8; 32]) -> Self {
+        let vote = VoteSecret::from_seed(&vote);
+        let keys = Self::without_vote_secret(identity, vote.key(), encryption);
+        Self { vote_secret: Some(vote), ..keys }
+    }
+
+    /// The keys of a node whose votes a separate signer signs.
+    pub fn without_vote_secret(identity: [u8; 32], vote_key: VoteKey, encryption: [u8; 32]) -> Self {
         Self {
             identity: SigningKey::from_bytes(&identity),
-            vote: SigningKey::from_bytes(&vote),
+            vote_key,
+            vote_secret: None,
             decryption: DecryptionKey::from_seed(&encryption),
+            source: Domain::FreshSecret.hash(&[&encryption]).into(),
         }
     }
 
@@ -135,10 +188,19 @@ impl NodeKeys {
         NodeId(self.identity.verifying_key().to_bytes())
     }
 
+    /// The key that signs votes, unless a separate signer has it.
+    pub fn vote_secret(&self) -> Option<&VoteSecret> {
+        self.vote_secret.as_ref()
+    }
+
+    /// The identity key, for signing governance transactions. Its address is [`NodeId::address`].
+    pub fn as_wallet(&self) -> WalletKey {
+        WalletKey::from_seed(self.identity.as_bytes())
+    }
+
     /// The public keys, for a roster.
     pub fn card(&self) -> NodeCard {
-        let vote_key = VoteKey(self.vote.verifying_key());
-        let encryption_key = self.decryption.public().clone();
+        let (vote_key, encryption_key) = (self.vote_key, self.decryption.public().clone());
         let signature = self.sign_as_node(&card_message(&self.id(), &vote_key, &encryption_key));
         NodeCard { node: self.id(), vote_key, encryption_key, signature }
     }
@@ -147,8 +209,9 @@ impl NodeKeys {
         Signature::by(&self.identity, message)
     }
 
-    pub(crate) fn sign_as_validator(&self, message: &[u8]) -> Signature {
-        Signature::by(&self.vote, message)
+    /// A secret that only this node can work out, the same each time for the same `purpose`.
+    pub(crate) fn derive_secret(&self, purpose: &[&[u8]]) -> Zeroizing<[u8; 32]> {
+        cipher::derive(&self.source, &Domain::FreshSecret.message(purpose))
     }
 }
 

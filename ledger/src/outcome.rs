@@ -21,9 +21,28 @@ pub enum Outcome {
         position: Position,
         /// A commitment to the view of each wallet that the step discloses to.
         views: Vec<ViewCommitment>,
+        /// The credential that the step issues.
+        credential: Option<Box<Issued>>,
     },
     /// The transaction changed nothing. The reason is for its sender alone.
     Refused,
+    /// An introduction, a revocation, or an approval that leaves its proposal short of a quorum, took effect.
+    Recorded,
+    /// An approval gave its proposal a quorum.
+    Approved,
+    /// The roster in the payload certifies the dockets after this one, of which this is the last entry.
+    Enacted,
+}
+
+/// A credential. Its id is that of the transaction that issues it, and its issuer is that transaction's signer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Issued {
+    /// Its holder, and a commitment to its claims.
+    pub claims: ViewCommitment,
+    /// Its type.
+    pub credential_type: String,
+    /// How long it holds from the time of its docket, as an ISO 8601 duration.
+    pub validity: Option<String>,
 }
 
 /// Where an instance stands.
@@ -76,6 +95,9 @@ impl Outcome {
         Ok(match outcome.kind.ok_or(DecodeError::Field("outcome"))? {
             WireKind::Published(published) => Self::Published(published.version),
             WireKind::Refused(_) => Self::Refused,
+            WireKind::Recorded(_) => Self::Recorded,
+            WireKind::Approved(_) => Self::Approved,
+            WireKind::Enacted(_) => Self::Enacted,
             WireKind::Advanced(advanced) => Self::Advanced {
                 previous: match advanced.previous.as_ref() {
                     [] => None,
@@ -83,6 +105,7 @@ impl Outcome {
                 },
                 position: advanced.position.ok_or(DecodeError::Field("position"))?.try_into()?,
                 views: advanced.views.iter().map(ViewCommitment::from_wire).collect::<Result<_, _>>()?,
+                credential: advanced.credential.map(Issued::from_wire).transpose()?.map(Box::new),
             },
         })
     }
@@ -91,14 +114,36 @@ impl Outcome {
     pub fn encode(&self) -> Bytes {
         let kind = match self {
             Self::Published(version) => WireKind::Published(wire::Published { version: *version }),
-            Self::Refused => WireKind::Refused(wire::Refused {}),
-            Self::Advanced { previous, position, views } => WireKind::Advanced(wire::Advanced {
+            Self::Refused => WireKind::Refused(wire::Plain {}),
+            Self::Recorded => WireKind::Recorded(wire::Plain {}),
+            Self::Approved => WireKind::Approved(wire::Plain {}),
+            Self::Enacted => WireKind::Enacted(wire::Plain {}),
+            Self::Advanced { previous, position, views, credential } => WireKind::Advanced(wire::Advanced {
                 previous: previous.as_ref().map(TransactionId::to_field).unwrap_or_default(),
                 position: Some(position.into()),
                 views: views.iter().copied().map(ViewCommitment::to_wire).collect(),
+                credential: credential.as_deref().map(Issued::to_wire),
             }),
         };
         wire::encode(&wire::Outcome { kind: Some(kind) })
+    }
+}
+
+impl Issued {
+    fn from_wire(issued: wire::Issued) -> Result<Self, DecodeError> {
+        Ok(Self {
+            claims: ViewCommitment::from_wire(&issued.claims.ok_or(DecodeError::Field("claims"))?)?,
+            credential_type: issued.r#type,
+            validity: Some(issued.validity).filter(|validity| !validity.is_empty()),
+        })
+    }
+
+    fn to_wire(&self) -> wire::Issued {
+        wire::Issued {
+            claims: Some(self.claims.to_wire()),
+            r#type: self.credential_type.clone(),
+            validity: self.validity.clone().unwrap_or_default(),
+        }
     }
 }
 

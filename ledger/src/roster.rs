@@ -1,58 +1,57 @@
-//! Who belongs to a register, and the keys that they share.
+//! Who belongs to a register, and in what role.
 
-use std::collections::BTreeSet;
+mod change;
+mod keys;
+mod lineup;
 
 use bytes::Bytes;
-use rand::{CryptoRng, RngExt};
-use zeroize::Zeroizing;
 
+pub use self::change::{Acceptance, Change, Operation};
+pub use self::keys::RegisterKeys;
+pub use self::lineup::{Lineup, MAX_MEMBERS, MAX_VALIDATORS, Seat};
 use crate::domain::Domain;
-use crate::{
-    CipherError, DataKey, DecodeError, Digest, EncryptionKey, NodeCard, NodeId, NodeKeys, RegisterId, SymmetricKey,
-    wire,
-};
+use crate::{CipherError, DecodeError, Digest, EncryptionKey, NodeCard, NodeId, wire};
 
-/// The most validators that a register can have.
-pub const MAX_VALIDATORS: usize = 100;
-const MAX_ROSTER_BYTES: usize = 64 * 1024;
+/// Room for the most members, and for the keys of some five thousand epochs.
+pub(crate) const MAX_ROSTER_BYTES: usize = 256 * 1024;
 
-/// A register's validators, in the order in which they take turns to propose. Each holds the data key.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A register's members, with its secrets wrapped to them. Validators take turns to propose in its order.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Roster {
-    members: Vec<Member>,
-    key_epoch: u32,
+    lineup: Lineup,
+    /// The wraps stay as they came, beside the seats of the same place.
+    raw: wire::Roster,
     data_key: EncryptionKey,
-    gossip_key_hash: [u8; 32],
     hashed: Bytes,
     hash: Digest,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct Member {
-    card: NodeCard,
-    wrapped_gossip_key: Bytes,
-    wrapped_data_key: Bytes,
-}
+impl Eq for Roster {}
 
-/// A register's secrets, as one member unwrapped them.
-pub struct RegisterKeys {
-    /// Decrypts payloads.
-    pub data: DataKey,
-    /// Encrypts what the members gossip.
-    pub gossip: SymmetricKey,
-    /// Names the members' gossip topic without naming the register.
-    pub topic: [u8; 32],
-}
-
-/// Why a roster cannot be made or used.
+/// Why a roster cannot be made, changed or used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RosterError {
     /// It has no validator, or too many.
     #[error("a register needs from 1 to {MAX_VALIDATORS} validators, not {0}")]
     Size(usize),
-    /// One node or key would vote twice.
+    /// It has too many members.
+    #[error("a register has at most {MAX_MEMBERS} members")]
+    TooManyMembers,
+    /// It has fewer readers than must endorse an outcome.
+    #[error("the register needs at least {0} readers")]
+    TooFewReaders(usize),
+    /// One node or key would count twice.
     #[error("node {0} or its vote key is listed twice")]
     Repeated(NodeId),
+    /// A change adds a node to a role that it has, or makes a validator a follower.
+    #[error("node {0} has that role already")]
+    HasRole(NodeId),
+    /// A change removes a node from a role that it does not have.
+    #[error("node {0} does not have that role")]
+    LacksRole(NodeId),
+    /// An addition is not signed by the node that it adds.
+    #[error("node {0} has not accepted this change to the present roster")]
+    NotAccepted(NodeId),
     /// This node is not in it, or not with the keys that it now has.
     #[error("this node is not in the roster with its present keys")]
     NotMember,
@@ -68,37 +67,19 @@ pub enum RosterError {
 }
 
 impl Roster {
-    /// Makes the register's keys and wraps them to each of `cards`.
-    pub(crate) fn generate(cards: Vec<NodeCard>, rng: &mut impl CryptoRng) -> Result<Self, RosterError> {
-        check_size(cards.len())?;
-        let data_seed: Zeroizing<[u8; 32]> = Zeroizing::new(rng.random());
-        let gossip_key: Zeroizing<[u8; 32]> = Zeroizing::new(rng.random());
-        let mut roster = wire::Roster {
-            members: Vec::new(),
-            key_epoch: 0,
-            data_key: wire::field(&DataKey::from_seed(&data_seed).decryption.public().to_bytes()),
-            gossip_key_hash: wire::field(&Domain::GossipKeyHash.hash(&[gossip_key.as_slice()])),
-        };
-        for card in cards {
-            let mut wrap = |domain, key: &[u8; 32]| card.encryption_key.encrypt(domain, &roster.data_key, key, rng);
-            let member = wire::Member {
-                wrapped_gossip_key: wrap(Domain::GossipKeyWrap, &gossip_key)?.into(),
-                wrapped_data_key: wrap(Domain::DataKeyWrap, &data_seed)?.into(),
-                card: Some(card.to_wire()),
-            };
-            roster.members.push(member);
-        }
-        Self::decode(wire::encode(&roster))
-    }
-
     /// The hash that dockets name this roster by.
     pub fn hash(&self) -> Digest {
         self.hash
     }
 
+    /// The members and their roles.
+    pub fn lineup(&self) -> &Lineup {
+        &self.lineup
+    }
+
     /// The validators, in order. There is at least one.
-    pub fn validators(&self) -> impl ExactSizeIterator<Item = &NodeCard> {
-        self.members.iter().map(|member| &member.card)
+    pub fn validators(&self) -> impl Iterator<Item = &NodeCard> {
+        self.lineup.seats.iter().filter(|seat| seat.is_validator).map(|seat| &seat.card)
     }
 
     /// The keys of one validator.
@@ -106,14 +87,45 @@ impl Roster {
         self.validators().find(|card| card.node() == *node)
     }
 
+    /// Every node that keeps the chain.
+    pub fn members(&self) -> impl ExactSizeIterator<Item = NodeId> {
+        self.lineup.seats.iter().map(|seat| seat.card.node())
+    }
+
     /// Whether a node may have the register's chain.
     pub fn is_member(&self, node: &NodeId) -> bool {
-        self.validator(node).is_some()
+        self.lineup.seat(node).is_some()
+    }
+
+    /// The nodes that have the data key. There is at least one.
+    pub fn readers(&self) -> impl Iterator<Item = NodeId> {
+        self.lineup.readers()
+    }
+
+    /// Whether a node has the data key.
+    pub fn is_reader(&self, node: &NodeId) -> bool {
+        self.lineup.seat(node).is_some_and(|seat| seat.is_reader)
     }
 
     /// The fewest validators that are over two thirds of all.
     pub fn quorum(&self) -> usize {
-        self.members.len() * 2 / 3 + 1
+        self.validators().count() * 2 / 3 + 1
+    }
+
+    /// How many readers must endorse an outcome. With no blind validator, votes are the endorsements.
+    pub fn endorsements_needed(&self) -> Option<usize> {
+        let is_any_blind = self.lineup.seats.iter().any(|seat| seat.is_validator && !seat.is_reader);
+        let default = || (self.faults_tolerated() + 1).min(self.readers().count());
+        is_any_blind.then(|| self.lineup.endorsements.map_or_else(default, |needed| needed.get() as usize))
+    }
+
+    /// How many members must hold an attachment, so that neither one loss nor the tolerated faults lose it.
+    pub fn holders_needed(&self) -> usize {
+        (self.faults_tolerated() + 1).max(2).min(self.lineup.seats.len())
+    }
+
+    fn faults_tolerated(&self) -> usize {
+        self.validators().count() - self.quorum()
     }
 
     /// The key that payloads are encrypted to.
@@ -121,58 +133,35 @@ impl Roster {
         &self.data_key
     }
 
-    /// The epoch of that key.
+    /// The epoch of that key. It starts at 0, and grows by one whenever a reader is removed.
     pub fn key_epoch(&self) -> u32 {
-        self.key_epoch
+        self.raw.key_epoch
     }
 
-    /// Unwraps the register's secrets, and checks that they are the ones that every other member has.
-    pub fn unwrap_keys(&self, register: &RegisterId, keys: &NodeKeys) -> Result<RegisterKeys, RosterError> {
-        let card = keys.card();
-        let member = self.members.iter().find(|member| member.card == card).ok_or(RosterError::NotMember)?;
-        let unwrap = |domain, wrapped: &[u8]| -> Result<Zeroizing<[u8; 32]>, RosterError> {
-            let key = keys.decryption.decrypt(domain, &self.data_key.to_bytes(), wrapped)?;
-            Ok(Zeroizing::new(wire::fixed("a wrapped key", &key)?))
-        };
-        let gossip_key = unwrap(Domain::GossipKeyWrap, &member.wrapped_gossip_key)?;
-        let data = DataKey::from_seed(&*unwrap(Domain::DataKeyWrap, &member.wrapped_data_key)?);
-        if *data.decryption.public() != self.data_key
-            || Domain::GossipKeyHash.hash(&[gossip_key.as_slice()]) != self.gossip_key_hash
-        {
-            return Err(RosterError::WrongKeys);
-        }
-        // With the id in it, a founder who reuses a key cannot take over another register's topic.
-        let topic = Domain::GossipTopic.hash(&[gossip_key.as_slice(), register.as_bytes()]);
-        Ok(RegisterKeys { data, gossip: SymmetricKey::from_bytes(&gossip_key), topic })
-    }
-
-    pub(crate) fn decode(bytes: Bytes) -> Result<Self, RosterError> {
+    /// Reads a roster, and checks each member's card.
+    pub fn decode(bytes: Bytes) -> Result<Self, RosterError> {
         wire::limit("a roster", &bytes, MAX_ROSTER_BYTES)?;
-        let roster: wire::Roster = wire::decode("a roster", bytes.clone(), MAX_VALIDATORS)?;
-        check_size(roster.members.len())?;
-        let (mut nodes, mut vote_keys, mut members) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        for wire::Member { card, wrapped_gossip_key, wrapped_data_key } in roster.members {
-            let card = NodeCard::from_wire(&card.ok_or(DecodeError::Field("card"))?)?;
-            if !nodes.insert(card.node()) || !vote_keys.insert(*card.vote_key().as_bytes()) {
-                return Err(RosterError::Repeated(card.node()));
-            }
-            members.push(Member { card, wrapped_gossip_key, wrapped_data_key });
-        }
-        Ok(Self {
-            members,
-            key_epoch: roster.key_epoch,
-            data_key: EncryptionKey::from_slice(&roster.data_key)?,
-            gossip_key_hash: wire::fixed("gossip_key_hash", &roster.gossip_key_hash)?,
-            hash: Digest::from_bytes(Domain::Roster.hash(&[&bytes])),
-            hashed: bytes,
-        })
+        let raw: wire::Roster = wire::decode("a roster", bytes.clone(), MAX_MEMBERS)?;
+        let seat = |member: &wire::Member| {
+            let card = NodeCard::from_wire(member.card.as_ref().ok_or(DecodeError::Field("card"))?)?;
+            Ok(Seat { card, is_validator: member.is_validator, is_reader: !member.wrapped_data_key.is_empty() })
+        };
+        let lineup = Lineup {
+            seats: raw.members.iter().map(seat).collect::<Result<_, DecodeError>>()?,
+            readers_follow_validators: raw.readers_follow_validators,
+            endorsements: raw.endorsements.try_into().ok(),
+        };
+        lineup.check()?;
+        let data_key = EncryptionKey::from_slice(&raw.data_key)?;
+        Ok(Self { lineup, raw, data_key, hash: Self::hash_of(&bytes), hashed: bytes })
     }
 
-    pub(crate) fn encode(&self) -> Bytes {
+    /// The roster as protobuf, exactly as it is hashed.
+    pub fn encode(&self) -> Bytes {
         self.hashed.clone()
     }
-}
 
-fn check_size(validators: usize) -> Result<(), RosterError> {
-    if (1..=MAX_VALIDATORS).contains(&validators) { Ok(()) } else { Err(RosterError::Size(validators)) }
+    pub(crate) fn hash_of(bytes: &[u8]) -> Digest {
+        Digest::from_bytes(Domain::Roster.hash(&[bytes]))
+    }
 }

@@ -5,15 +5,17 @@ mod header;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use rand::{CryptoRng, RngExt};
+use rand::CryptoRng;
 use zeroize::Zeroizing;
 
-pub use self::header::{Binding, Header, Kind, Start, Turn};
+pub use self::header::{Binding, Header, Kind, Participant, Start, Turn};
 use crate::cipher::HPKE_OVERHEAD;
 use crate::domain::Domain;
+use crate::roster::MAX_ROSTER_BYTES;
 use crate::{CipherError, DataKey, DecodeError, EncryptionKey, RegisterId, Signature, TransactionId, WalletKey, wire};
 
 const MAX_BLUEPRINT_BYTES: usize = 2 * 1024 * 1024;
+const MAX_PARTICIPANT_BYTES: usize = 2048;
 const MAX_PAYLOAD_BYTES: usize = 1024 * 1024 + HPKE_OVERHEAD;
 
 /// A transaction whose signature holds. Clones share their bytes.
@@ -58,14 +60,16 @@ impl Transaction {
         data_key: &EncryptionKey,
         rng: &mut impl CryptoRng,
     ) -> Result<Self, SignError> {
-        let header = Header { register, signer: key.address(), nonce: rng.random(), kind };
+        let mut nonce = [0; 16];
+        rng.fill_bytes(&mut nonce);
+        let header = Header { register, signer: key.address(), nonce, kind };
         let signed_header = header.encode();
         let payload: Bytes = match header.turn() {
             Some(_) => data_key.encrypt(Domain::PayloadEncryption, &signed_header, payload, rng)?.into(),
             None => wire::field(payload),
         };
-        let id = id_of(&signed_header, &payload);
-        let signature = key.sign(&Domain::TransactionSignature.message(&[id.as_bytes()])).to_field();
+        let id = id_of(&signed_header, &payload_hash(&payload));
+        let signature = key.sign(&signed_message(&id)).to_field();
         // Reading it back holds it to the limits that peers will apply.
         Ok(Self::from_wire(wire::Transaction { header: signed_header, payload, signature }, SignatureCheck::Stored)?)
     }
@@ -137,11 +141,15 @@ impl Transaction {
         let header = Header::decode(raw.header.clone())?;
         match header.kind {
             Kind::Publish(_) => wire::limit("the blueprint", &raw.payload, MAX_BLUEPRINT_BYTES)?,
-            Kind::Start(_) => wire::limit("a start's payload", &raw.payload, 0)?,
+            Kind::Introduce => wire::limit("the participant", &raw.payload, MAX_PARTICIPANT_BYTES)?,
+            Kind::Enact(_) => wire::limit("the roster", &raw.payload, MAX_ROSTER_BYTES)?,
+            Kind::Start(_) | Kind::Revoke(_) | Kind::Propose(_) | Kind::Approve(_) => {
+                wire::limit("the payload of this kind of transaction", &raw.payload, 0)?;
+            }
             Kind::Act(_) | Kind::Reject(_) => wire::limit("the encrypted payload", &raw.payload, MAX_PAYLOAD_BYTES)?,
         }
         let parts = Parts {
-            id: id_of(&raw.header, &raw.payload),
+            id: id_of(&raw.header, &payload_hash(&raw.payload)),
             header,
             // Copies, so that one small transaction cannot keep a whole frame in memory.
             signed_header: wire::field(&raw.header),
@@ -173,7 +181,7 @@ impl Transaction {
 
 impl Parts {
     fn verify(&self) -> Result<(), DecodeError> {
-        let message = Domain::TransactionSignature.message(&[self.id.as_bytes()]);
+        let message = signed_message(&self.id);
         if !self.header.signer.has_signed(&message, &self.signature) {
             return Err(DecodeError::Forged(self.id));
         }
@@ -195,9 +203,20 @@ pub enum SignError {
     /// Peers would refuse it, for a part that is over its limit.
     #[error(transparent)]
     Limit(#[from] DecodeError),
+    /// The next roster cannot be made.
+    #[error(transparent)]
+    Roster(#[from] crate::RosterError),
 }
 
 /// The payload enters by its hash, so that the header can be proven without it.
-fn id_of(header: &[u8], payload: &[u8]) -> TransactionId {
-    TransactionId::from_bytes(Domain::TransactionId.hash(&[header, &Domain::Payload.hash(&[payload])]))
+pub(crate) fn id_of(header: &[u8], payload_hash: &[u8; 32]) -> TransactionId {
+    TransactionId::from_bytes(Domain::TransactionId.hash(&[header, payload_hash]))
+}
+
+pub(crate) fn payload_hash(payload: &[u8]) -> [u8; 32] {
+    Domain::Payload.hash(&[payload])
+}
+
+pub(crate) fn signed_message(id: &TransactionId) -> Vec<u8> {
+    Domain::TransactionSignature.message(&[id.as_bytes()])
 }

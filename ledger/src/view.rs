@@ -6,49 +6,67 @@
 use hkdf::Hkdf;
 use serde_json::Value;
 use sha2::Sha256;
+use zeroize::Zeroizing;
 
 use crate::domain::Domain;
-use crate::{Address, Digest, TransactionId, merkle_root};
+use crate::{Address, Digest, TransactionId, cipher, merkle_root};
 
 /// The salts of one view. Without them, a hidden field cannot be found by hashing guesses.
-pub struct ViewSalts {
-    source: Hkdf<Sha256>,
-    used: u64,
-}
+pub struct ViewSalts(Zeroizing<[u8; 32]>);
 
 impl ViewSalts {
-    pub(crate) fn derive(secret: &[u8; 32], transaction: &TransactionId, wallet: &Address) -> Self {
-        let context = Domain::ViewSalt.message(&[transaction.as_bytes(), wallet.as_bytes()]);
-        Self { source: Hkdf::new(Some(&context), secret), used: 0 }
+    pub(crate) fn derive(domain: Domain, secret: &[u8; 32], transaction: &TransactionId, wallet: &Address) -> Self {
+        Self(cipher::derive(secret, &domain.message(&[transaction.as_bytes(), wallet.as_bytes()])))
+    }
+
+    /// The salts for a seed that a reader gave out.
+    pub fn from_seed(seed: [u8; 32]) -> Self {
+        Self(seed.into())
+    }
+
+    /// What the view's recipient gets. It gives the salts of this view, and of no other.
+    pub fn seed(&self) -> &[u8; 32] {
+        &self.0
     }
 
     /// The commitment to `fields`: JSON Pointers with their values. An empty view looks like any other.
-    pub fn commit<'a>(mut self, fields: impl Iterator<Item = (&'a str, &'a Value)>) -> Digest {
-        let salt = self.next();
-        Digest::from_bytes(Domain::View.hash(&[&salt, self.tree(&mut { fields }).as_bytes()]))
+    pub fn commit<'a>(&self, fields: impl Iterator<Item = (&'a str, &'a Value)>) -> Digest {
+        let next_salt = &mut self.sequence();
+        let salt = next_salt();
+        let leaves: Vec<_> = fields.map(|(pointer, value)| leaf(pointer, value, next_salt)).collect();
+        root(&salt, &merkle_root(&leaves))
     }
 
-    fn tree<'a>(&mut self, fields: &mut dyn Iterator<Item = (&'a str, &'a Value)>) -> Digest {
-        let leaves: Vec<_> = fields.map(|(name, value)| self.leaf(name, value)).collect();
-        merkle_root(&leaves)
-    }
-
-    fn leaf(&mut self, name: &str, value: &Value) -> [u8; 32] {
-        let salt = self.next();
-        match value {
-            Value::Object(fields) => {
-                let root = self.tree(&mut fields.iter().map(|(name, value)| (name.as_str(), value)));
-                Domain::ViewObject.hash(&[&salt, name.as_bytes(), root.as_bytes()])
-            }
-            _ => Domain::ViewValue.hash(&[&salt, name.as_bytes(), value.to_string().as_bytes()]),
+    /// The view's own salt, and then one for each field, depth first.
+    pub(crate) fn sequence(&self) -> impl FnMut() -> Digest + use<> {
+        #[expect(clippy::expect_used, reason = "only other lengths fail, and these are fixed")]
+        let (source, mut used) =
+            (Hkdf::<Sha256>::from_prk(self.0.as_slice()).expect("the seed is one hash long"), 0u64);
+        move || {
+            let mut salt = [0; 32];
+            #[expect(clippy::expect_used, reason = "only other lengths fail, and these are fixed")]
+            source.expand(&used.to_be_bytes(), &mut salt).expect("the salt is one hash long");
+            used += 1;
+            Digest::from_bytes(salt)
         }
     }
+}
 
-    fn next(&mut self) -> [u8; 32] {
-        let mut salt = [0; 32];
-        #[expect(clippy::expect_used, reason = "only a length over 255 hashes fails, and this one is fixed")]
-        self.source.expand(&self.used.to_be_bytes(), &mut salt).expect("32 bytes are within HKDF's limit");
-        self.used += 1;
-        salt
+pub(crate) fn root(salt: &Digest, fields: &Digest) -> Digest {
+    Digest::from_bytes(Domain::View.hash(&[salt.as_bytes(), fields.as_bytes()]))
+}
+
+pub(crate) fn leaf(name: &str, value: &Value, next_salt: &mut dyn FnMut() -> Digest) -> [u8; 32] {
+    let salt = next_salt();
+    match value {
+        Value::Object(fields) => {
+            let leaves: Vec<_> = fields.iter().map(|(name, value)| leaf(name, value, next_salt)).collect();
+            object_leaf(&salt, name, &merkle_root(&leaves))
+        }
+        _ => Domain::ViewValue.hash(&[salt.as_bytes(), name.as_bytes(), value.to_string().as_bytes()]),
     }
+}
+
+pub(crate) fn object_leaf(salt: &Digest, name: &str, fields: &Digest) -> [u8; 32] {
+    Domain::ViewObject.hash(&[salt.as_bytes(), name.as_bytes(), fields.as_bytes()])
 }

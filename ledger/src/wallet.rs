@@ -6,9 +6,13 @@ use std::str::FromStr;
 use bech32::primitives::decode::CheckedHrpstring;
 use bech32::{Bech32m, Hrp};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use rand::CryptoRng;
+use zeroize::Zeroizing;
 
+use crate::cipher::DecryptionKey;
+use crate::domain::Domain;
 use crate::ids::textual_id;
-use crate::{IdError, Signature};
+use crate::{CipherError, EncryptionKey, IdError, Signature};
 
 const PREFIX: Hrp = Hrp::parse_unchecked("dkt");
 
@@ -22,6 +26,18 @@ impl Address {
     /// Whether only the holder of a secret can sign for this address. Anyone can for a point of small order.
     pub(crate) fn is_sound(&self) -> bool {
         VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak())
+    }
+
+    /// Checks a signature that [`WalletKey::sign_message`] made.
+    pub fn has_signed_message(&self, message: &[u8], signature: &Signature) -> bool {
+        self.has_signed(&Domain::WalletMessage.message(&[message]), signature)
+    }
+
+    /// Encrypts to the wallet, by HPKE to the X25519 form of its key.
+    pub fn encrypt(&self, plain: &[u8], rng: &mut impl CryptoRng) -> Result<Vec<u8>, CipherError> {
+        let key = VerifyingKey::from_bytes(&self.0).map_err(|_| CipherError::Encrypt)?.to_montgomery();
+        let key = EncryptionKey::from_slice(key.as_bytes()).map_err(|_| CipherError::Encrypt)?;
+        key.encrypt(Domain::WalletEncryption, &self.0, plain, rng)
     }
 
     /// Checks by the rules of ZIP-215, under which single and batched checks always agree.
@@ -64,6 +80,17 @@ impl WalletKey {
     /// The wallet's address.
     pub fn address(&self) -> Address {
         Address(self.0.verifying_key().to_bytes())
+    }
+
+    /// Signs any bytes, under a tag that keeps the signature from passing for a transaction's.
+    pub fn sign_message(&self, message: &[u8]) -> Signature {
+        self.sign(&Domain::WalletMessage.message(&[message]))
+    }
+
+    /// Undoes [`Address::encrypt`].
+    pub fn decrypt(&self, message: &[u8]) -> Result<Zeroizing<Vec<u8>>, CipherError> {
+        let key = DecryptionKey::from_scalar(&Zeroizing::new(self.0.to_scalar_bytes()))?;
+        key.decrypt(Domain::WalletEncryption, self.address().as_bytes(), message)
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {

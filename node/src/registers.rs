@@ -8,7 +8,7 @@ mod sync;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Context;
 use bytes::Bytes;
@@ -43,7 +43,7 @@ pub(crate) enum JoinError {
 #[derive(Clone)]
 pub(crate) struct Registers {
     shared: Arc<Shared>,
-    index: Arc<Mutex<Index>>,
+    index: Arc<Mutex<BTreeMap<RegisterId, Arc<Joined>>>>,
     /// Held while joining, so that two invitations to one register cannot both store it.
     joining: Arc<Mutex<()>>,
 }
@@ -57,6 +57,8 @@ pub(crate) struct Shared {
     pub(crate) seen: Seen,
     /// Rings whenever any register has stored a docket.
     pub(crate) sealed: watch::Sender<()>,
+    /// The registers that have other members, by their present topic.
+    topics: Mutex<HashMap<Topic, Weak<Joined>>>,
     faults: Faults,
     is_stopping: AtomicBool,
 }
@@ -66,12 +68,6 @@ impl Shared {
     pub(crate) async fn ask(&self, peer: NodeId, request: peer_request::Kind) -> Result<Bytes, RequestError> {
         self.network.request(peer, wire::encode(&wire::PeerRequest { kind: Some(request) })).await
     }
-}
-
-#[derive(Default)]
-struct Index {
-    by_id: BTreeMap<RegisterId, Arc<Joined>>,
-    by_topic: HashMap<Topic, Arc<Joined>>,
 }
 
 impl Registers {
@@ -85,6 +81,7 @@ impl Registers {
             blueprints: Blueprints::default(),
             seen: Seen::new(REMEMBERED_SIGNATURES),
             sealed: watch::Sender::new(()),
+            topics: Mutex::default(),
             faults,
             is_stopping: AtomicBool::new(false),
         };
@@ -103,8 +100,10 @@ impl Registers {
             return Ok(register);
         }
         self.check_room(owner)?;
-        // A register that could not be opened again must never be stored.
-        genesis.roster().unwrap_keys(&id, &self.shared.keys).map_err(anyhow::Error::from)?;
+        // A node that a later roster adds has no keys in the first. One that the first names must be able to use them.
+        if genesis.roster().is_member(&self.shared.keys.id()) {
+            genesis.roster().unwrap_keys(&id, &self.shared.keys).map_err(anyhow::Error::from)?;
+        }
         self.shared.store.register(id).join(genesis, *owner.as_bytes()).map_err(anyhow::Error::from)?;
         tracing::info!(register = %id, name = genesis.name(), founder = %genesis.founder(), "joined a register");
         Ok(self.take_up(id)?)
@@ -112,22 +111,13 @@ impl Registers {
 
     fn check_room(&self, owner: OrganizationId) -> Result<(), JoinError> {
         let index = lock(&self.index);
-        let owned = index.by_id.values().filter(|register| register.owner == owner).count();
-        if index.by_id.len() < MAX_REGISTERS && owned < MAX_ORGANIZATION_REGISTERS {
-            Ok(())
-        } else {
-            Err(JoinError::Full)
-        }
+        let owned = index.values().filter(|register| register.owner == owner).count();
+        if index.len() < MAX_REGISTERS && owned < MAX_ORGANIZATION_REGISTERS { Ok(()) } else { Err(JoinError::Full) }
     }
 
     fn take_up(&self, id: RegisterId) -> anyhow::Result<Arc<Joined>> {
         let register = Joined::open(self.shared.clone(), id)?;
-        let mut index = lock(&self.index);
-        index.by_id.insert(id, register.clone());
-        if register.roster().validators().len() > 1 {
-            index.by_topic.insert(register.topic(), register.clone());
-            self.shared.network.subscribe(register.topic());
-        }
+        lock(&self.index).insert(id, register.clone());
         Ok(register)
     }
 
@@ -136,15 +126,15 @@ impl Registers {
     }
 
     pub(crate) fn get(&self, id: &RegisterId) -> Option<Arc<Joined>> {
-        lock(&self.index).by_id.get(id).cloned()
+        lock(&self.index).get(id).cloned()
     }
 
     pub(crate) fn on_topic(&self, topic: &Topic) -> Option<Arc<Joined>> {
-        lock(&self.index).by_topic.get(topic).cloned()
+        lock(&self.shared.topics).get(topic)?.upgrade()
     }
 
     pub(crate) fn all(&self) -> Vec<Arc<Joined>> {
-        lock(&self.index).by_id.values().cloned().collect()
+        lock(&self.index).values().cloned().collect()
     }
 
     /// Lets no register take another step.

@@ -18,7 +18,7 @@ pub use error::StoreError;
 pub use feed::{FedDocket, Feed};
 pub use list::{List, Listed, Stage};
 pub use local::{Local, LocalBatch};
-pub use register::{RegisterStore, SealedEntry};
+pub use register::{RegisterStore, Salted, SealedEntry};
 pub use requests::RequestRecord;
 pub use store::Store;
 pub use verify::{Damage, Verified};

@@ -1,16 +1,19 @@
 //! Reading one register's chain and state.
 
+mod governance;
 mod indexing;
+mod secrets;
 mod writing;
 
 use bytes::Bytes;
-use docketd_consensus::{Instance, ReadError, Records, Recovered, Report, Version};
+use docketd_consensus::{Credential, Instance, Proposal, ReadError, Records, Recovered, Report, Version};
 use docketd_ledger::{
-    Address, BlueprintId, DecodeError, Digest, DocketHeader, Genesis, Header, InstanceId, Outcome, RegisterId,
-    SealedDocket, SignatureCheck, Transaction, TransactionId, wire,
+    Address, BlueprintId, DecodeError, Digest, DocketHeader, Genesis, Header, InstanceId, Outcome, Participant,
+    RegisterId, SealedDocket, SignatureCheck, Transaction, TransactionId, wire,
 };
 use rocksdb::IteratorMode;
 
+pub use self::secrets::Salted;
 use crate::table::{self, Key, Table};
 use crate::{Store, StoreError};
 
@@ -66,6 +69,8 @@ impl RegisterStore {
         let log = self.values(table::LOG, &[])?;
         Ok(Recovered {
             tip: self.tip()?,
+            roster: self.roster()?,
+            run_height: self.run_height()?,
             pending: pending.collect::<Result<_, _>>()?,
             log: log.collect::<Result<_, _>>()?,
         })
@@ -109,6 +114,35 @@ impl RegisterStore {
         Ok(versions.map(first_version).filter_map(Result::transpose))
     }
 
+    /// The header of a sealed transaction, exactly as it was signed.
+    pub fn signed_header(&self, transaction: &TransactionId) -> Result<Bytes, StoreError> {
+        self.required(table::ENTRIES, &[transaction.as_bytes()], |bytes| {
+            wire::decode::<wire::EntryRecord>("an entry", bytes, 0).map(|record| record.header)
+        })
+    }
+
+    /// The name that a wallet has given itself in the register.
+    pub fn participant(&self, wallet: &Address) -> Result<Option<Participant>, StoreError> {
+        self.store.decoded(&self.key(table::PARTICIPANTS, &[wallet.as_bytes()]), Participant::decode)
+    }
+
+    /// Every wallet that has.
+    pub fn participants(&self) -> Result<impl Iterator<Item = Result<(Address, Participant), StoreError>>, StoreError> {
+        self.rows(table::PARTICIPANTS, &[], |wallet, value| {
+            Ok((Address::from_field("wallet", wallet)?, Participant::decode(value)?))
+        })
+    }
+
+    /// The credentials that a wallet holds or issued, oldest first.
+    pub fn credentials_of(
+        &self,
+        wallet: &Address,
+    ) -> Result<impl Iterator<Item = Result<TransactionId, StoreError>> + use<'_>, StoreError> {
+        self.rows(table::WALLET_CREDENTIALS, &[wallet.as_bytes()], |key, _| {
+            TransactionId::from_field("credential", key.get(8..).unwrap_or_default())
+        })
+    }
+
     /// A transaction that was submitted at this node and has not ended.
     pub fn pending(&self, transaction: &TransactionId) -> Result<Option<Transaction>, StoreError> {
         let key = self.key(table::PENDING, &[transaction.as_bytes()]);
@@ -126,22 +160,21 @@ impl RegisterStore {
         })
     }
 
-    /// What one step of an instance disclosed to a wallet.
-    pub fn view(&self, instance: &InstanceId, wallet: &Address, step: u64) -> Result<Option<Vec<u8>>, StoreError> {
-        self.store.get(&self.key(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes(), &step.to_be_bytes()]))
-    }
-
-    /// What each step of an instance disclosed to a wallet, oldest first.
-    pub fn views<'a>(
-        &'a self,
-        instance: &InstanceId,
-        wallet: &Address,
-    ) -> Result<impl Iterator<Item = Result<Bytes, StoreError>> + use<'a>, StoreError> {
-        self.values(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes()])
-    }
-
     pub(crate) fn key(&self, table: Table, parts: &[&[u8]]) -> Key {
         table.key(&[&[self.id.as_bytes().as_slice()], parts].concat())
+    }
+
+    /// The rows under `start`, each read from the rest of its key and its value.
+    fn rows<'a, T>(
+        &'a self,
+        table: Table,
+        start: &[&[u8]],
+        read: fn(&[u8], Bytes) -> Result<T, DecodeError>,
+    ) -> Result<impl Iterator<Item = Result<T, StoreError>> + use<'a, T>, StoreError> {
+        let rows = self.store.scan(&self.key(table, start), IteratorMode::Start)?;
+        Ok(rows.map(move |row| {
+            row.and_then(|(key, value)| read(&key, value.into()).map_err(StoreError::damaged(table.name)))
+        }))
     }
 
     fn values<'a>(
@@ -188,5 +221,29 @@ impl Records for RegisterStore {
 
     fn blueprint_json(&self, hash: &Digest) -> Result<Option<Bytes>, ReadError> {
         Ok(self.store.get(&self.key(table::BLUEPRINTS, &[hash.as_bytes()]))?.map(Into::into))
+    }
+
+    fn credential(&self, id: &TransactionId) -> Result<Option<Credential>, ReadError> {
+        Ok(self.store.decoded(&self.key(table::CREDENTIALS, &[id.as_bytes()]), Credential::decode)?)
+    }
+
+    fn claims(&self, id: &TransactionId) -> Result<Option<Vec<u8>>, ReadError> {
+        Ok(self.salted_claims(id)?.map(|claims| claims.view.into()))
+    }
+
+    fn proposal(&self, id: &TransactionId) -> Result<Option<Proposal>, ReadError> {
+        Ok(self.store.decoded(&self.key(table::PROPOSALS, &[id.as_bytes()]), Proposal::decode)?)
+    }
+
+    fn approved_proposal(&self) -> Result<Option<TransactionId>, ReadError> {
+        Ok(self.store.decoded(&self.key(table::APPROVED, &[]), |id| TransactionId::from_field("proposal", &id))?)
+    }
+
+    fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError> {
+        Ok(self.entry(transaction)?.map(|entry| (entry.outcome, entry.step)))
+    }
+
+    fn sealed_docket(&self, number: u64) -> Result<Option<SealedDocket>, ReadError> {
+        Ok(self.docket(number)?)
     }
 }

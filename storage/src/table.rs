@@ -71,10 +71,27 @@ pub(crate) const INSTANCES: Table = Table::plain("instance", Family::State, b'I'
 pub(crate) const INSTANCE_REGISTERS: Table = Table::plain("instance index", Family::State, b'i');
 /// Register, instance → its data.
 pub(crate) const STATES: Table = Table::secret("instance data", b'S');
-/// Register, instance, wallet, step → a view.
+/// Register, instance, wallet, step → the seed of a view's salts, then the view.
 pub(crate) const VIEWS: Table = Table::secret("view", b'W');
-/// Register, transaction → its signer, then its report as JSON. Only for transactions submitted at this node.
+/// Register, transaction → its signer, then its report as JSON. For transactions submitted at this node, and on a
+/// reader for those that another member may ask about.
 pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R');
+/// Register, number → the `Roster` that this docket put into force.
+pub(crate) const ROSTERS: Table = Table::plain("roster", Family::Chain, b'M');
+/// Register → the number of the last docket that this node has run as a reader.
+pub(crate) const RUN_HEIGHTS: Table = Table::plain("run height", Family::State, b'H');
+/// Register, proposal → `ProposalRecord`.
+pub(crate) const PROPOSALS: Table = Table::plain("proposal", Family::State, b'G');
+/// Register → the proposal that is approved and not yet applied.
+pub(crate) const APPROVED: Table = Table::plain("approved proposal", Family::State, b'g');
+/// Register, credential → `CredentialRecord`.
+pub(crate) const CREDENTIALS: Table = Table::plain("credential", Family::State, b'C');
+/// Register, holder or issuer, time of issue, credential → nothing.
+pub(crate) const WALLET_CREDENTIALS: Table = Table::plain("credential index", Family::State, b'c');
+/// Register, credential → the seed of its salts, then its claims.
+pub(crate) const CLAIMS: Table = Table::secret("credential's claims", b'X');
+/// Register, wallet → `Participant`.
+pub(crate) const PARTICIPANTS: Table = Table::plain("participant", Family::State, b'A');
 
 /// Register, position → `LogRecord`.
 pub(crate) const LOG: Table = Table::plain("consensus log", Family::Transient, b'L');

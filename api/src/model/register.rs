@@ -12,15 +12,19 @@ use super::Finding;
 pub struct NewRegister {
     /// Up to 200 characters.
     pub name: String,
-    /// Node ids, this node's among them. The default is this node alone.
+    /// The ids of the nodes that vote. The default is this node alone.
     #[schema(value_type = Option<Vec<String>>)]
     pub validators: Option<Vec<NodeId>>,
-    /// Must be empty: every member is a validator.
+    /// The nodes that keep the chain and do not vote. This node must be in one of the three lists.
     #[schema(value_type = Option<Vec<String>>)]
     pub followers: Option<Vec<NodeId>>,
-    /// Must be the validators, which is the default: every validator reads payloads.
+    /// The nodes that can decrypt every payload. One that is in neither other list is a follower. The default is the
+    /// validators, now and as they change.
     #[schema(value_type = Option<Vec<String>>)]
     pub readers: Option<Vec<NodeId>>,
+    /// How many readers must endorse an outcome for a blind validator. The default is one more than the number of
+    /// faulty validators that the register tolerates, or all readers if they are fewer.
+    pub endorsements: Option<u32>,
 }
 
 /// A chain of dockets, and the nodes that keep it.
@@ -43,6 +47,8 @@ pub struct Register {
     /// The nodes that can decrypt every payload.
     #[schema(value_type = Vec<String>)]
     pub readers: Vec<NodeId>,
+    /// How many readers must endorse an outcome. Absent while every validator is a reader, when votes do.
+    pub endorsements: Option<usize>,
     /// The X25519 key that payloads are encrypted to, in hexadecimal.
     pub data_key: String,
     /// That key's epoch.
@@ -139,6 +145,12 @@ pub enum TransactionKind {
     Action,
     /// To reject an action.
     Rejection,
+    /// To give a wallet a name in the register.
+    Participant,
+    /// To revoke a credential.
+    Revocation,
+    /// To propose, approve or enact a change to the roster.
+    Governance,
 }
 
 /// Which of a register's sealed transactions are wanted.

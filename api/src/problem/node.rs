@@ -65,6 +65,17 @@ impl From<Objection> for Problem {
                 let limits: Vec<_> = findings.iter().map(|finding| finding.message.as_str()).collect();
                 Self::too_large(format_args!("{detail}: {}", limits.join("; "))).listing("/payloadData", findings)
             }
+            Objection::InvalidCredentials(findings) => invalid("invalid-credentials").listing("/credentials", findings),
+            Objection::AttachmentNotHeld(_) => conflict("attachment-not-held"),
+            Objection::InvalidParticipant => invalid("invalid-participant").at("/name"),
+            Objection::InvalidChange(_) => invalid("invalid-change").at("/nodeId"),
+            Objection::Unexplained => invalid("refused"),
+            Objection::UnknownCredential => unknown("unknown-credential"),
+            Objection::UnknownProposal => unknown("unknown-proposal"),
+            Objection::NotIssuer => forbidden("not-issuer"),
+            Objection::NoSay => forbidden("no-say"),
+            Objection::NotMember => conflict("not-member"),
+            Objection::ChangeUnderWay => conflict("change-under-way"),
             Objection::PoolFull => Self::overloaded("pool-full", detail),
             Objection::Frozen => Self::new(StatusCode::SERVICE_UNAVAILABLE, "frozen", detail),
         }

@@ -44,6 +44,8 @@ impl Reader {
                 .and_then(|config| self.rejection(config, &path.key("rejectionConfig"))),
             is_rejection_target: false,
             prior: self.each(entry, "requiredPriorActions", path, Self::unused_target),
+            issuance: self.issuance(entry, path),
+            requirements: self.requirements(entry, path),
         }
     }
 
@@ -180,7 +182,7 @@ impl Reader {
         disclosures
     }
 
-    fn data_pointer(&mut self, written: &Value, path: &Path<'_>) -> Option<String> {
+    pub(super) fn data_pointer(&mut self, written: &Value, path: &Path<'_>) -> Option<String> {
         let written = self.as_text(written, path)?;
         let text = written.strip_prefix('#').map_or(Some(written.into()), pointer::decode_fragment);
         let text = text

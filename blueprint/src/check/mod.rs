@@ -1,6 +1,7 @@
 //! The checks on publishing: errors while compiling, and warnings on demand.
 
 mod action;
+mod credential;
 mod reader;
 mod warnings;
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use super::{Field, Fields, Refusal, View, view};
-use crate::limits::MAX_VIEWS_BYTES;
+use crate::credential::Issuance;
+use crate::limits::{MAX_PAYLOAD_BYTES, MAX_VIEWS_BYTES};
 use crate::meter::{Exhausted, Meter};
 use crate::model::{Action, Blueprint, Disclosure};
 use crate::{json, pointer};
@@ -37,6 +38,11 @@ impl Blueprint {
         ))
     }
 
+    /// The results of an action that a view of it holds.
+    pub fn results_in(&self, action: crate::ActionId, view: &View) -> Map<String, Value> {
+        self.action(action).map(|action| visible_results(action, view)).unwrap_or_default()
+    }
+
     /// The reason for a rejection, for the senders of these actions.
     pub(super) fn disclose_reason<'a>(&self, reason: &str, actions: impl Iterator<Item = &'a Action>) -> Views {
         let mut view = View::default();
@@ -44,6 +50,22 @@ impl Blueprint {
         let parties: BTreeSet<_> = actions.map(|action| action.sender).collect();
         parties.into_iter().map(|party| (self.participant_id(party).to_owned(), view.clone())).collect()
     }
+}
+
+/// The claims of the credential that an action issues, by name. One whose source is missing is left out.
+pub(super) fn claims_of(issuance: &Issuance, state: &Fields) -> Result<View, Refusal> {
+    let (meter, mut claims) = (&mut Meter::new(MAX_PAYLOAD_BYTES), View::default());
+    for (name, source) in &issuance.claims {
+        let mut keys = pointer::keys(source);
+        let Some(value) = keys.next().and_then(|key| pointer::follow(state.get(&*key)?.value()?, keys)) else {
+            continue;
+        };
+        let too_large =
+            |Exhausted| Refusal::too_large(format_args!("a credential is limited to {MAX_PAYLOAD_BYTES} bytes"));
+        meter.spend(FIELD_BYTES + json::size(name) + json::size(value)).map_err(too_large)?;
+        claims.insert(pointer::to_key(name), &Arc::new(value.clone()));
+    }
+    Ok(claims)
 }
 
 struct StepViews {

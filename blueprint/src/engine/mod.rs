@@ -37,6 +37,8 @@ pub struct Step {
     pub state: State,
     /// By participant id, in file order: one for the sender and for each party that the disclosures name, even if empty.
     pub views: Vec<(String, View)>,
+    /// The claims of the credential that it issues, for the recipient alone.
+    pub claims: Option<View>,
     /// The results that the sender may see.
     pub calculations: Map<String, Value>,
     /// Safe to show to the sender. Paths point into the blueprint.
@@ -82,8 +84,10 @@ impl Blueprint {
         let turn = self.route(action, state.fields(), budget)?;
         let progress = self.advance(progress, &mut state, action, turn);
         let (views, calculations) = self.disclose(action, payload, state.fields())?;
+        let claims =
+            action.issuance.as_ref().map(|issuance| disclosure::claims_of(issuance, state.fields())).transpose()?;
         let warnings = warnings.into_vec().into_iter().chain(turn.warning(action)).collect();
-        Ok(Step { progress, state, views, calculations, warnings, work: 0 })
+        Ok(Step { progress, state, views, claims, calculations, warnings, work: 0 })
     }
 
     /// Rejects an action, whose signer the caller has checked.
@@ -114,7 +118,7 @@ impl Blueprint {
             None => Progress { open: Vec::new(), waiting: Vec::new(), end: Some(End::Rejected) },
         };
         let views = self.disclose_reason(reason, [action].into_iter().chain(target));
-        Ok(Step { progress, state, views, calculations: Map::new(), warnings: Vec::new(), work: 0 })
+        Ok(Step { progress, state, views, claims: None, calculations: Map::new(), warnings: Vec::new(), work: 0 })
     }
 
     fn open_action(&self, progress: &Progress, id: ActionId) -> Result<&Action, Refusal> {

@@ -35,6 +35,11 @@ impl View {
         })
     }
 
+    /// The field with exactly this pointer.
+    pub fn get(&self, at: &str) -> Option<&Value> {
+        self.0.get(at).and_then(|part| pointer::follow(&part.whole, pointer::keys(at).skip(part.keys_to_whole)))
+    }
+
     /// Adds the fields of another view of the same step, as when one wallet is bound to two participants.
     pub fn extend(&mut self, other: View) {
         self.0.extend(other.0);

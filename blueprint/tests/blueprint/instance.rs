@@ -50,6 +50,11 @@ impl Instance {
 
     pub(crate) fn submit(&mut self, action: ActionId, payload: &[u8]) -> Result<Step, Refusal> {
         let step = self.blueprint.act(&self.progress, State::from_bytes(&self.state).unwrap(), action, payload)?;
+        let is_first = self.state == State::default().to_bytes();
+        assert!(
+            self.blueprint.allows(&self.progress, action, is_first, &step.progress),
+            "a blind validator would refuse it"
+        );
         Ok(self.keep(step))
     }
 

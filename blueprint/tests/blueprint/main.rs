@@ -8,6 +8,7 @@ mod actions;
 mod builder;
 mod cases;
 mod checks;
+mod credentials;
 mod diagram;
 mod disclosure;
 mod dry_runs;

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_ledger::{Certificate, Docket, DocketHash, NodeId, NodeKeys};
+use docketd_ledger::{Certificate, Docket, DocketHash, NodeId, NodeKeys, Signature};
 use malachite_consensus::{
     ConsensusMsg, Effect, Input, LivenessMsg, MisbehaviorEvidence, Resumable, Resume, SignedConsensusMsg,
     VoteExtensionError,
@@ -17,11 +17,34 @@ use super::context::{Register, Validators, round_number};
 use super::timers::Timers;
 use super::{Signatures, codec};
 use crate::message::Body;
+use crate::{RemoteSigner, SignerError, Statement};
+
+/// The consensus log of the open height.
+#[derive(Default)]
+pub(crate) struct Log {
+    /// How many records it has.
+    pub(crate) length: u32,
+    /// Those that the node has yet to store, each with its position.
+    pub(crate) unwritten: Vec<(u32, Bytes)>,
+}
+
+impl Log {
+    pub(super) fn append(&mut self, record: Bytes) {
+        self.unwritten.push((self.length, record));
+        self.length += 1;
+    }
+}
+
+/// Whoever signs this node's votes.
+#[derive(Clone)]
+pub(crate) struct Signing {
+    pub(crate) keys: Arc<NodeKeys>,
+    pub(crate) remote: Option<Arc<dyn RemoteSigner>>,
+}
 
 /// What the engine's inputs have given since it was last drained.
 #[derive(Default)]
 pub(crate) struct Output {
-    pub(crate) log: Vec<Bytes>,
     pub(crate) messages: Vec<Body>,
     pub(crate) equivocators: BTreeSet<NodeId>,
     pub(crate) decision: Option<(Arc<Docket>, Certificate)>,
@@ -30,7 +53,12 @@ pub(crate) struct Output {
 pub(super) struct Host {
     pub(super) register: Register,
     pub(super) validators: Validators,
-    pub(super) keys: Arc<NodeKeys>,
+    pub(super) signing: Signing,
+    /// Why a signature was not given. Nothing that the engine does after that may be used.
+    pub(super) signer_error: Option<SignerError>,
+    /// The latest signature that was asked for, as opposed to found in the log.
+    pub(super) last_signed: Option<Signature>,
+    pub(super) log: Log,
     pub(super) timers: Timers,
     /// The proposed dockets that this node found valid.
     pub(super) dockets: BTreeMap<DocketHash, Arc<Docket>>,
@@ -47,11 +75,11 @@ impl Host {
         let signatures = Signatures { register: self.register, validators: &self.validators };
         match effect {
             Effect::SignVote(vote, resume) => {
-                let signature = vote.ballot(self.register).sign(&self.keys);
+                let signature = self.sign(Statement::Ballot(vote.ballot(self.register)));
                 resume.resume_with(SignedMessage::new(vote, signature))
             }
             Effect::SignProposal(proposal, resume) => {
-                let signature = proposal.offer(self.register).sign(&self.keys);
+                let signature = self.sign(Statement::Offer(proposal.offer(self.register)));
                 resume.resume_with(SignedMessage::new(proposal, signature))
             }
             Effect::VerifySignature(signed, _, resume) => resume.resume_with(match &signed.message {
@@ -82,6 +110,20 @@ impl Host {
         }
     }
 
+    fn sign(&mut self, statement: Statement) -> Signature {
+        let signed = match (&self.signing.remote, self.signing.keys.vote_secret(), statement) {
+            _ if self.signer_error.is_some() => Err("an earlier signature is missing".into()),
+            (Some(remote), ..) => {
+                remote.store_log(&std::mem::take(&mut self.log.unwritten)).and_then(|()| remote.sign(&statement))
+            }
+            (None, Some(secret), Statement::Ballot(ballot)) => Ok(ballot.sign(secret)),
+            (None, Some(secret), Statement::Offer(offer)) => Ok(offer.sign(secret)),
+            (None, None, _) => Err("this node has neither a vote key nor a signer".into()),
+        };
+        self.last_signed = signed.map_err(|error| _ = self.signer_error.get_or_insert(error)).ok();
+        self.last_signed.unwrap_or(Signature::from_bytes([0; 64]))
+    }
+
     fn note(&mut self, effect: Effect<Register>) {
         match effect {
             Effect::ScheduleTimeout(timeout, _) => self.timers.schedule(timeout),
@@ -89,7 +131,7 @@ impl Host {
             Effect::CancelAllTimeouts(_) => self.timers.cancel_all(),
             Effect::StartRound(..) => self.turn = None,
             Effect::GetValue(_, round, ..) => self.turn = Some(round_number(round)),
-            Effect::WalAppend(_, input, _) => self.log(&input),
+            Effect::WalAppend(_, input, _) => self.append(&input),
             Effect::PublishConsensusMsg(SignedConsensusMsg::Vote(vote), _)
             | Effect::PublishLivenessMsg(LivenessMsg::Vote(vote), _)
             | Effect::RepublishVote(vote, _) => self.output.messages.push(Body::Vote(vote)),
@@ -116,14 +158,19 @@ impl Host {
         }
     }
 
-    fn log(&mut self, input: &Input<Register>) {
+    fn append(&mut self, input: &Input<Register>) {
         if let Input::Proposal(proposal) = input {
             self.proposed.entry(proposal.message.round).or_default().insert(proposal.message.value.0);
         }
-        // Replay asks for each record to be logged again. A vote is in the same atomic write as the input that
-        // caused it, so replay never derives one that the log lacks.
-        if !self.is_replaying {
-            self.output.log.extend(codec::log_input(input));
+        // Replay asks for each record to be logged again. The log lacks only what a crash kept a separate signer's
+        // signature from reaching.
+        let is_newly_signed = match input {
+            Input::Vote(vote) => Some(vote.signature) == self.last_signed,
+            Input::Proposal(proposal) => Some(proposal.signature) == self.last_signed,
+            _ => false,
+        };
+        if let Some(record) = codec::log_input(input).filter(|_| !self.is_replaying || is_newly_signed) {
+            self.log.append(record);
         }
     }
 

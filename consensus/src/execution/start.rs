@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use docketd_blueprint::{Blueprint, Finding, State};
+use docketd_blueprint::{Blueprint, Finding};
 use docketd_ledger::{Address, Binding, Outcome, Start, Transaction};
 
 use super::turn::position_after;
-use super::{Draft, Execution, Secrets, Stop};
-use crate::{Objection, Report};
+use super::{Draft, Execution, Stop};
+use crate::Objection;
 
 const MAX_FINDINGS: usize = 20;
 
@@ -24,10 +24,8 @@ impl Draft<'_> {
             return Ok(Execution::refused(Objection::StrangerStarts));
         }
         let position = position_after(transaction.id(), &[], blueprint.start());
-        Ok(Execution {
-            secrets: Some(Secrets { state: State::default().to_bytes(), views: Vec::new() }),
-            ..Execution::of(Outcome::Advanced { previous: None, position, views: Vec::new() }, Report::plain())
-        })
+        let outcome = Outcome::Advanced { previous: None, position, views: Vec::new(), credential: None };
+        Ok(Execution::of(outcome))
     }
 }
 

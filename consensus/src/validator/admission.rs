@@ -3,9 +3,11 @@
 //! What would fail is refused at the door. Past the door, a transaction ends only on the ledger: sealed, sealed as a
 //! refusal, or beaten to its opening. So a peer's transaction is judged only on whether it can be in a docket at all.
 
-use docketd_ledger::{Docket, NodeId, Transaction};
+use docketd_ledger::{Docket, Endorsed, NodeId, Transaction};
 
 use super::{Step, Validator};
+use crate::endorsements::Endorsement;
+use crate::execution::Prospect;
 use crate::pool::Source;
 use crate::{Objection, ReadError, Report};
 
@@ -19,6 +21,9 @@ impl Validator {
         if source == Some(Source::Client) {
             return Ok(Ok(()));
         }
+        if !self.rules.roster.is_member(&self.rules.keys.id()) {
+            return Ok(Err(Objection::NotMember));
+        }
         if !self.pool.has_room(&transaction, Source::Client) {
             return Ok(Err(Objection::PoolFull));
         }
@@ -28,10 +33,17 @@ impl Validator {
             if let Some(turn) = transaction.header().turn().filter(|turn| self.pool.has_rival(turn, Source::ANY)) {
                 return Ok(Err(draft.obstacle(&transaction)?.unwrap_or(Objection::RivalPending(turn.opening.action))));
             }
-            if let Err(objection) | Ok(Report::Refused(objection)) = draft.run(&transaction)?.map(|run| run.report) {
+            // A node that is no reader takes what it cannot run on trust. If that fails, it is sealed as a refusal.
+            let report = match draft.examine(&transaction)? {
+                Ok(Prospect::Decided(execution)) => Some(execution.report),
+                Ok(Prospect::Secret(secret)) => draft.run(&transaction, &secret)?.map(|execution| execution.report),
+                Err(objection) => return Ok(Err(objection)),
+            };
+            if let Some(Report::Refused(objection)) = report {
                 return Ok(Err(objection));
             }
         }
+        self.unreviewed.insert(transaction.id());
         step.effects.writes.pending.push(transaction.clone());
         self.pool.insert(transaction, Source::Client);
         Ok(Ok(()))
@@ -55,17 +67,37 @@ impl Validator {
 
     /// A node that may lock on a docket must have work, or its timers would stand still.
     pub(super) fn admit_from_proposal(&mut self, step: &Step<'_>, docket: &Docket) -> Result<(), ReadError> {
-        docket.entries().iter().try_for_each(|entry| self.admit(step, entry.transaction(), Source::Proposal).map(drop))
+        for entry in docket.entries() {
+            let transaction = entry.transaction();
+            self.admit(step, transaction, Source::Proposal)?;
+            if let Some(endorsements) = entry.endorsements()
+                && let Ok(Prospect::Secret(secret)) = self.draft(step, docket.header().time_ms).examine(transaction)?
+            {
+                let (outcome, work) = (entry.outcome().clone(), endorsements.work);
+                let endorsed = Endorsed { transaction: transaction.id(), previous: secret.previous, outcome, work };
+                // Where a docket holds an earlier step of the same instance, these are for another state than that.
+                let (register, key_epoch) = (self.rules.register, self.rules.roster.key_epoch());
+                for (reader, signature) in endorsements.signers.iter().copied() {
+                    let is_known =
+                        self.book.on(&transaction.id(), secret.previous).any(|said| said.signature == signature);
+                    if !is_known && endorsed.is_signed_by(&register, key_epoch, &reader, &signature) {
+                        self.book.insert(Endorsement { endorsed: endorsed.clone(), reader, signature }, true);
+                        self.unreviewed.insert(transaction.id());
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 
-    fn admit(
+    pub(super) fn admit(
         &mut self,
         step: &Step<'_>,
         transaction: &Transaction,
         source: Source,
     ) -> Result<Option<Objection>, ReadError> {
         let is_wanted = match (self.pool.source_of(&transaction.id()), source) {
-            (None, Source::Proposal) => true,
+            (None, Source::Own | Source::Proposal) => true,
             // An honest node has one transaction for an opening, unless it passes on a rival, whose own node keeps it.
             (None | Some(Source::Proposal), Source::Peer(_)) => {
                 !transaction.header().turn().is_some_and(|turn| self.pool.has_rival(turn, source..=source))
@@ -77,6 +109,7 @@ impl Validator {
         }
         let obstacle = self.draft(step, self.docket_time_ms(step)).obstacle(transaction)?;
         if obstacle.is_none() {
+            self.unreviewed.insert(transaction.id());
             self.pool.insert(transaction.clone(), source);
         }
         Ok(obstacle)

@@ -3,6 +3,7 @@
 use docketd_ledger::Transaction;
 
 use super::{Step, Validator};
+use crate::ReadError;
 use crate::message::{Body, MAX_BATCH_TRANSACTIONS};
 
 const BATCH_BYTES: usize = 256 * 1024;
@@ -14,12 +15,14 @@ const ANSWER_INTERVAL_MS: u64 = 250;
 pub(super) struct Announcer {
     /// When to repeat the pending work next, and the pause before that.
     repeat: Option<(u64, u64)>,
+    /// How many of the pool's transactions have been repeated at this height.
+    repeated: usize,
     quiet_until_ms: u64,
 }
 
 impl Announcer {
     pub(super) fn note_progress(&mut self) {
-        self.repeat = None;
+        (self.repeat, self.repeated) = (None, 0);
     }
 }
 
@@ -30,27 +33,40 @@ impl Validator {
         let admitted = step.effects.writes.pending.clone();
         let mut unsealed = admitted.iter().filter(|admitted| self.pool.source_of(&admitted.id()).is_some()).peekable();
         while unsealed.peek().is_some() {
-            self.broadcast(step, Body::Transactions(take_batch(&mut unsealed)));
+            self.broadcast(step, Body::Transactions(take_batch(&mut unsealed, Transaction::size_bytes)));
         }
         step.effects.broadcasts.extend(later);
     }
 
     /// While there is work and the height stands still, repeats the height and the oldest transactions.
-    pub(super) fn announce_if_stuck(&mut self, step: &mut Step<'_>) {
-        if self.pool.is_empty() {
+    pub(super) fn announce_if_stuck(&mut self, step: &mut Step<'_>) -> Result<(), ReadError> {
+        if self.pool.is_empty() || !self.rules.roster.is_member(&self.rules.keys.id()) {
             self.announcer.repeat = None;
-            return;
+            return Ok(());
         }
         let now_ms = step.now.steady_ms;
         let (mut due_ms, mut pause_ms) = self.announcer.repeat.unwrap_or((now_ms + FIRST_REPEAT_MS, FIRST_REPEAT_MS));
         if due_ms <= now_ms {
             self.broadcast(step, Body::Waiting { is_answer: false });
-            self.broadcast(step, Body::Transactions(take_batch(&mut self.pool.iter())));
+            let oldest = self.next_to_repeat();
+            self.broadcast(step, Body::Transactions(oldest.clone()));
+            self.repeat_endorsements(step, &oldest)?;
             pause_ms = (pause_ms * 2).min(LONGEST_REPEAT_MS);
             due_ms = now_ms + pause_ms;
         }
         self.announcer.repeat = Some((due_ms, pause_ms));
         step.wake_by(Some(due_ms));
+        Ok(())
+    }
+
+    /// Each repeat goes on where the last one stopped, so that what waits for endorsements hides nothing behind it.
+    fn next_to_repeat(&mut self) -> Vec<Transaction> {
+        if self.pool.iter().nth(self.announcer.repeated).is_none() {
+            self.announcer.repeated = 0;
+        }
+        let batch = take_batch(&mut self.pool.iter().skip(self.announcer.repeated), Transaction::size_bytes);
+        self.announcer.repeated += batch.len();
+        batch
     }
 
     /// Tells a member that waits at an earlier height where this node is.
@@ -62,14 +78,17 @@ impl Validator {
     }
 }
 
-fn take_batch<'a>(transactions: &mut impl Iterator<Item = &'a Transaction>) -> Vec<Transaction> {
+pub(super) fn take_batch<'a, T: Clone + 'a>(
+    items: &mut impl Iterator<Item = &'a T>,
+    size_of: fn(&T) -> usize,
+) -> Vec<T> {
     let (mut batch, mut size_bytes) = (Vec::new(), 0);
     while batch.len() < MAX_BATCH_TRANSACTIONS
         && size_bytes < BATCH_BYTES
-        && let Some(transaction) = transactions.next()
+        && let Some(item) = items.next()
     {
-        size_bytes += transaction.size_bytes();
-        batch.push(transaction.clone());
+        size_bytes += size_of(item);
+        batch.push(item.clone());
     }
     batch
 }

@@ -1,11 +1,16 @@
 //! Moving on to a sealed docket, whether this node's engine decided it or a peer supplied it.
 
-use docketd_ledger::{Chain, NodeId, SealedDocket};
+use std::collections::BTreeMap;
+
+use docketd_ledger::{Address, Chain, Docket, NodeId, SealedDocket, Transaction, TransactionId};
 
 use super::{Step, Validator};
-use crate::execution::Draft;
+use crate::execution::{Draft, Executed};
+use crate::message::Body;
 use crate::pool::Source;
 use crate::{Commit, Halt, Objection, Report};
+
+type Settled = (TransactionId, Address, Report);
 
 impl Validator {
     pub(super) fn commit_decided(&mut self, step: &mut Step<'_>, sealed: SealedDocket) -> Result<(), Halt> {
@@ -33,7 +38,7 @@ impl Validator {
 
     fn commit(&mut self, step: &mut Step<'_>, chain: Chain, sealed: SealedDocket) -> Result<(), Halt> {
         let docket = &sealed.docket;
-        let time_ms = docket.header().time_ms;
+        let (time_ms, is_new_roster) = (docket.header().time_ms, docket.header().next_roster != docket.header().roster);
         let draft = match self.prepared.take() {
             Some((hash, executed)) if hash == docket.hash() => {
                 Draft::resume(&self.rules, step.records, time_ms, executed)
@@ -44,41 +49,114 @@ impl Validator {
                 draft
             }
         };
-
-        let mut from_clients = Vec::new();
-        for transaction in docket.entries().iter().map(|entry| entry.transaction()) {
-            if self.pool.remove(&transaction.id()) == Some(Source::Client) {
-                from_clients.push((transaction.id(), transaction.header().signer));
-            }
-        }
-        // Only a step of its own instance can take a transaction's opening away.
-        let (mut beaten, mut frozen) = (Vec::new(), Vec::new());
-        for rival in draft.moved_instances().flat_map(|instance| self.pool.turns_of(instance)) {
-            match draft.obstacle(rival)? {
-                Some(Objection::Frozen) => frozen.push(rival.id()),
-                Some(objection) => beaten.push((rival.id(), rival.header().signer, Report::Refused(objection))),
-                None => {}
-            }
-        }
-        beaten.retain(|(id, ..)| self.pool.remove(id) == Some(Source::Client));
-        frozen.iter().for_each(|id| self.pool.strand(id));
-        self.pool.forget_proposals();
-
+        // Only a step of its own instance, or a new roster, can put something in a pooled transaction's way.
+        let touched: Vec<_> = match is_new_roster {
+            true => self.pool.iter().collect(),
+            false => draft.moved_instances().flat_map(|instance| self.pool.turns_of(instance)).collect(),
+        };
+        let obstacles: Vec<_> = touched
+            .into_iter()
+            .map(|pooled| Ok((pooled.clone(), draft.obstacle(pooled)?)))
+            .collect::<Result<_, Halt>>()?;
         let mut executed = draft.finish();
-        let reported =
-            from_clients.into_iter().filter_map(|(id, signer)| Some((id, signer, executed.reports.remove(&id)?)));
-        let settled = reported.chain(beaten).collect();
 
-        if let Some(engine) = self.engine.take() {
+        step.effects.false_endorsers = self.false_endorsers(docket, &executed);
+        let settled = self.settle(docket, &mut executed, obstacles);
+        let log_length = self.engine.take().map_or(0, |mut engine| {
+            // The docket makes its height's log needless, so what this step added to the log is never written.
+            let stored = engine.log().length - engine.log().unwritten.len() as u32;
             step.effects.equivocators.extend(engine.abandon().equivocators);
-        }
+            stored
+        });
         self.chain = chain;
+        if self.rules.can_run {
+            self.run_height = self.chain.height();
+        }
+        self.may_enact |= !executed.changes.proposals.is_empty();
         self.catch_up.note_progress(self.chain.height());
         self.announcer.note_progress();
-        // The docket makes its height's log needless, so what this step added to the log is never written.
-        let unwritten = std::mem::take(&mut step.effects.writes.log).len() as u32;
-        let log_length = std::mem::take(&mut self.log_length) - unwritten;
-        step.effects.writes.commit = Some(Commit { sealed, changes: executed.changes, settled, log_length });
+        if self.votes() && (is_new_roster || self.rules.roster.members().len() > self.rules.roster.validators().count())
+        {
+            self.broadcast(step, Body::Waiting { is_answer: true });
+        }
+        step.effects.writes.commit = Some(Commit {
+            sealed,
+            changes: executed.changes,
+            settled,
+            reports: self.reports_for_others(executed.reports),
+            is_run: self.rules.can_run,
+            roster: is_new_roster.then(|| self.chain.roster().clone()),
+            log_length,
+        });
+        if is_new_roster {
+            self.book = Default::default();
+            step.effects.membership = Some(self.take_seat());
+        }
         Ok(())
+    }
+
+    /// Takes out of the pool what the docket seals or beats. Returns the part of that which clients wait for.
+    fn settle(
+        &mut self,
+        docket: &Docket,
+        executed: &mut Executed,
+        touched: Vec<(Transaction, Option<Objection>)>,
+    ) -> Vec<Settled> {
+        let mut settled = Vec::new();
+        for id in docket.entries().iter().map(|entry| entry.transaction().id()) {
+            if self.evict(&id) == Some(Source::Client) {
+                settled.extend(executed.reports.remove(&id).map(|(signer, report)| (id, signer, report)));
+            }
+        }
+        for (transaction, obstacle) in touched {
+            let id = transaction.id();
+            match (obstacle, self.pool.source_of(&id)) {
+                (_, None) => {}
+                // Other nodes may not have frozen the instance, so a client's transaction can still be sealed.
+                (None, _) | (Some(Objection::Frozen), Some(Source::Client)) => {
+                    self.pool.set_ready(id, false);
+                    self.unreviewed.insert(id);
+                }
+                (Some(objection), source) => {
+                    self.evict(&id);
+                    if source == Some(Source::Client) {
+                        settled.push((id, transaction.header().signer, Report::Refused(objection)));
+                    }
+                }
+            }
+        }
+        // Whichever node acknowledged one of these still has it.
+        self.pool.proposed().iter().for_each(|id| _ = self.evict(id));
+        settled
+    }
+
+    fn evict(&mut self, id: &TransactionId) -> Option<Source> {
+        self.book.forget(id);
+        self.unreviewed.remove(id);
+        self.pool.remove(id)
+    }
+
+    /// The readers that ran a sealed transaction in the same state, and said that it gives something else.
+    fn false_endorsers(&self, docket: &Docket, executed: &Executed) -> Vec<NodeId> {
+        let mut readers = Vec::new();
+        for entry in docket.entries() {
+            let id = entry.transaction().id();
+            let heard = executed.previous.get(&id).into_iter().flat_map(|previous| self.book.on(&id, *previous));
+            readers.extend(heard.filter(|said| said.endorsed.outcome != *entry.outcome()).map(|said| said.reader));
+        }
+        readers.sort_unstable();
+        readers.dedup();
+        readers
+    }
+
+    /// A member that is no reader can work out its sender's results from the view, but not a refusal or a warning.
+    pub(super) fn reports_for_others(&self, reports: BTreeMap<TransactionId, (Address, Report)>) -> Vec<Settled> {
+        let has_askers = self.rules.roster.readers().count() < self.rules.roster.members().len();
+        let is_wanted = |report: &Report| match report {
+            Report::Applied { warnings, .. } => !warnings.is_empty(),
+            Report::Refused(objection) => *objection != Objection::Unexplained,
+        };
+        let wanted = reports.into_iter().filter(|(_, (_, report))| has_askers && is_wanted(report));
+        wanted.map(|(id, (signer, report))| (id, signer, report)).collect()
     }
 }

@@ -7,7 +7,7 @@ use docketd_ledger::{Docket, MAX_DOCKET_ENTRIES, SealedDocket, Transaction};
 use malachite_types::SignedProposal;
 
 use super::{Step, Validator};
-use crate::engine::{Engine, Register};
+use crate::engine::{Engine, Register, Signing};
 use crate::pool::Source;
 use crate::{Halt, ReadError};
 
@@ -23,18 +23,13 @@ impl Validator {
         log: Vec<Bytes>,
     ) -> Result<(), Halt> {
         for transaction in pending {
-            let (id, obstacle) =
-                (transaction.id(), self.draft(step, self.docket_time_ms(step)).obstacle(&transaction)?);
+            self.unreviewed.insert(transaction.id());
             self.pool.insert(transaction, Source::Client);
-            if obstacle.is_some() {
-                self.pool.strand(&id);
-            }
         }
         if log.is_empty() {
             return Ok(());
         }
-        self.log_length = log.len() as u32;
-        let engine = Engine::start(&self.chain, self.keys.clone(), log)?;
+        let engine = Engine::start(&self.chain, self.signing(), log)?;
         engine.dockets().try_for_each(|docket| self.admit_from_proposal(step, docket))?;
         self.engine = Some(engine);
         self.with_engine(step, |_| Ok(()))
@@ -46,16 +41,13 @@ impl Validator {
         step: &mut Step<'_>,
         action: impl FnOnce(&mut Engine) -> Result<T, Halt>,
     ) -> Result<T, Halt> {
+        let signing = self.signing();
         let engine = match &mut self.engine {
             Some(engine) => engine,
-            idle => idle.insert(Engine::start(&self.chain, self.keys.clone(), Vec::new())?),
+            idle => idle.insert(Engine::start(&self.chain, signing, Vec::new())?),
         };
         let result = action(engine)?;
         let output = engine.drain();
-        for record in output.log {
-            step.effects.writes.log.push((self.log_length, record));
-            self.log_length += 1;
-        }
         for body in output.messages {
             self.broadcast(step, body);
         }
@@ -64,6 +56,10 @@ impl Validator {
             self.commit_decided(step, SealedDocket { docket: Arc::unwrap_or_clone(docket), certificate })?;
         }
         Ok(result)
+    }
+
+    fn signing(&self) -> Signing {
+        Signing { keys: self.rules.keys.clone(), remote: self.remote_signer.clone() }
     }
 
     /// Fires the timeouts that are due, and proposes if it is this node's turn. Only for when the pool has work.
@@ -81,12 +77,16 @@ impl Validator {
     }
 
     fn build(&mut self, step: &Step<'_>, round: u32) -> Result<Option<Arc<Docket>>, ReadError> {
+        if let Some(docket) = self.engine.as_ref().and_then(|engine| engine.built_for(round)) {
+            return Ok(Some(docket));
+        }
         // Timeouts have a cap. So that dockets too slow to check within it cannot stall the register, each failed
         // round halves them.
         let max_entries = MAX_DOCKET_ENTRIES.checked_shr(round).unwrap_or_default().max(1);
         let time_ms = self.docket_time_ms(step);
         let mut draft = self.draft(step, time_ms);
-        let entries = draft.fill(self.pool.iter(), max_entries)?;
+        let entries =
+            draft.fill(self.pool.iter().filter(|pooled| self.pool.is_ready(&pooled.id())), &self.book, max_entries)?;
         if entries.is_empty() {
             return Ok(None);
         }

@@ -43,11 +43,13 @@ impl Scene {
     }
 
     fn with_outcome(&self, change: impl FnOnce(&mut Position, &mut Vec<docketd_ledger::ViewCommitment>)) -> Docket {
-        let Outcome::Advanced { previous, mut position, mut views } = self.honest.outcome().clone() else { panic!() };
+        let Outcome::Advanced { previous, mut position, mut views, credential } = self.honest.outcome().clone() else {
+            panic!()
+        };
         change(&mut position, &mut views);
         self.docket(vec![Entry::new(
             self.honest.transaction().clone(),
-            Outcome::Advanced { previous, position, views },
+            Outcome::Advanced { previous, position, views, credential },
         )])
     }
 
@@ -63,7 +65,7 @@ impl Scene {
             is_precommit: kind == VoteKind::Precommit,
             docket: docket.to_field(),
             node: keys.id().to_field(),
-            signature: self.ballot(kind, docket).sign(keys).to_field(),
+            signature: self.ballot(kind, docket).sign(keys.vote_secret().unwrap()).to_field(),
         };
         self.simulator.tap.frame(2, Gossip::Vote(vote))
     }
@@ -76,7 +78,7 @@ impl Scene {
             valid_round: None,
             docket: docket.hash(),
         };
-        let signature = offer.sign(&self.simulator.nodes[LIAR].keys).to_field();
+        let signature = offer.sign(self.simulator.nodes[LIAR].keys.vote_secret().unwrap()).to_field();
         let proposal = wire::Proposal { round, valid_round: None, signature, docket: docket.encode() };
         self.simulator.tap.frame(2, Gossip::Proposal(proposal))
     }
@@ -235,9 +237,13 @@ fn an_outcome_with_padding_is_never_sealed() {
     let mut padded: wire::Docket = wire::decode("", scene.with_outcome(|_, _| {}).encode(), 1).unwrap();
     let outcome = [padded.entries[0].outcome.as_ref(), &[0x78, 0x01]].concat();
     let transaction = scene.honest.transaction();
-    let parts: [&[u8]; 4] =
-        [b"docketd/1/entry", &transaction.id().to_field(), transaction.signature().as_bytes(), &outcome];
-    let leaf = Sha256::digest(parts.map(|part| [&(part.len() as u64).to_be_bytes(), part].concat()).concat());
+    let hash = |parts: &[&[u8]]| {
+        Sha256::digest(
+            parts.iter().flat_map(|part| [&(part.len() as u64).to_be_bytes(), *part].concat()).collect::<Vec<_>>(),
+        )
+    };
+    let (id, signature) = (transaction.id().to_field(), transaction.signature().to_field());
+    let leaf = hash(&[b"docketd/1/entry", &id, &signature, &outcome, &hash(&[b"docketd/1/endorsements", b""])]);
     padded.header.as_mut().unwrap().merkle_root = docketd_ledger::merkle_root(&[leaf]).to_field();
     padded.entries[0].outcome = outcome.into();
     scene.assert_never_sealed(&Docket::decode(wire::encode(&padded), SignatureCheck::Always).unwrap());
@@ -296,7 +302,10 @@ fn certify(scene: &Scene, docket: &Docket, signers: &[usize]) -> SealedDocket {
     let keys = signers.iter().map(|node| &scene.simulator.nodes[*node].keys);
     SealedDocket {
         docket: docket.clone(),
-        certificate: Certificate::new(0, keys.map(|keys| (keys.id(), ballot.sign(keys))).collect()),
+        certificate: Certificate::new(
+            0,
+            keys.map(|keys| (keys.id(), ballot.sign(keys.vote_secret().unwrap()))).collect(),
+        ),
     }
 }
 

@@ -4,15 +4,20 @@
 
 use std::ops::Range;
 
-use docketd_consensus::Objection;
+use docketd_consensus::{Objection, ProposalStatus};
+use docketd_ledger::Kind;
+use docketd_ledger::Operation::{AddFollower, AddReader, AddValidator, RemoveReader, RemoveValidator};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use crate::process::Process;
-use crate::simulator::{Links, Simulator, started};
+use crate::simulator::{Links, Simulator, started_with};
+
+/// Where there is a node that is no member, the roster changes during the run.
+const ROLES: [&str; 10] = ["VVVV", "VVBBF", "VVVVVVV", "VVVV-", "V", "VVVB", "VV", "RBBBBR", "VVBB-", "VVVVV"];
 
 fn seeds() -> Range<u64> {
-    let Ok(range) = std::env::var("SIMULATOR_SEEDS") else { return 0..48 };
+    let Ok(range) = std::env::var("SIMULATOR_SEEDS") else { return 0..60 };
     let (first, end) = range.split_once("..").expect("SIMULATOR_SEEDS is FIRST..END");
     first.parse().unwrap()..end.parse().unwrap()
 }
@@ -20,6 +25,7 @@ fn seeds() -> Range<u64> {
 /// A client does something that looks right from where one node stands. Two clients may well pick the same opening.
 fn use_the_register(simulator: &mut Simulator, process: &mut Process) {
     let Some(&node) = simulator.running().choose(&mut simulator.rng) else { return };
+    process.roster = simulator.nodes[node].disk.roster.clone().unwrap_or_else(|| simulator.genesis.roster().clone());
     let instances = &simulator.nodes[node].disk.state.instances;
     let open: Vec<_> = instances
         .iter()
@@ -36,7 +42,30 @@ fn use_the_register(simulator: &mut Simulator, process: &mut Process) {
         Some((instance, opening)) => process.act(instance, opening, "{}"),
     };
     let admission = simulator.submit(node, &transaction);
-    assert!(matches!(admission, Ok(()) | Err(Objection::RivalPending(_) | Objection::Beaten(_))), "{admission:?}");
+    assert!(
+        matches!(admission, Ok(()) | Err(Objection::RivalPending(_) | Objection::Beaten(_) | Objection::NotMember)),
+        "{admission:?}"
+    );
+}
+
+/// A validator approves what is open, or else proposes some change, which may well not fit the roster.
+fn govern(simulator: &mut Simulator) {
+    let (node, subject) =
+        (simulator.rng.random_range(0..simulator.nodes.len()), simulator.rng.random_range(1..simulator.nodes.len()));
+    let operation =
+        *[AddValidator, AddReader, AddFollower, RemoveValidator, RemoveReader].choose(&mut simulator.rng).unwrap();
+    let proposals = simulator.nodes[node].disk.state.proposals.iter();
+    let open: Vec<_> =
+        proposals.filter(|(_, proposal)| proposal.status == ProposalStatus::Open).map(|(id, _)| *id).collect();
+    match open.choose(&mut simulator.rng).copied() {
+        Some(id) if simulator.rng.random_bool(0.8) => {
+            simulator.running().into_iter().for_each(|node| drop(simulator.govern(node, Kind::Approve(id))))
+        }
+        _ if simulator.nodes[node].running.is_some() => {
+            drop(simulator.govern(node, simulator.change(operation, subject)))
+        }
+        _ => {}
+    }
 }
 
 fn cause_trouble(simulator: &mut Simulator) {
@@ -55,7 +84,7 @@ fn cause_trouble(simulator: &mut Simulator) {
 }
 
 fn run(seed: u64) -> Simulator {
-    let (mut simulator, mut process, _) = started([4, 4, 7, 4, 1, 4, 2, 5][seed as usize % 8], seed);
+    let (mut simulator, mut process, _) = started_with(ROLES[seed as usize % ROLES.len()], seed);
     simulator.links = Links {
         loss: *[0.0, 0.05, 0.15, 0.3].choose(&mut simulator.rng).unwrap(),
         repeats: 0.05,
@@ -63,7 +92,9 @@ fn run(seed: u64) -> Simulator {
         ..Links::default()
     };
     for _ in 0..80 {
-        if simulator.rng.random_bool(0.6) {
+        if ROLES[seed as usize % ROLES.len()].contains('-') && simulator.rng.random_bool(0.3) {
+            govern(&mut simulator);
+        } else if simulator.rng.random_bool(0.6) {
             use_the_register(&mut simulator, &mut process);
         } else {
             cause_trouble(&mut simulator);
@@ -74,7 +105,7 @@ fn run(seed: u64) -> Simulator {
         simulator.run_for(pause_ms);
     }
     simulator.heal_and_check();
-    assert!(simulator.equivocators.is_empty());
+    assert!(simulator.equivocators.is_empty() && simulator.false_endorsers.is_empty());
     assert!(simulator.height(0) > 2, "the run sealed nothing");
     simulator
 }

@@ -13,7 +13,7 @@ fn open(
     from: docketd_ledger::NodeId,
     frame: &[u8],
 ) -> Result<docketd_consensus::Message, GateError> {
-    simulator.nodes[0].running.as_ref().unwrap().1.open(&from, frame, SignatureCheck::Always)
+    simulator.nodes[0].running.as_ref().unwrap().1.as_ref().unwrap().open(&from, frame, SignatureCheck::Always)
 }
 
 #[test]

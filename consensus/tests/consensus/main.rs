@@ -2,9 +2,13 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
+mod blind;
 mod byzantine;
+mod credentials;
 mod faults;
 mod gate;
+mod governance;
 mod process;
 mod sealing;
+mod signer;
 mod simulator;

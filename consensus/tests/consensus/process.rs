@@ -2,7 +2,8 @@
 
 use docketd_consensus::Instance;
 use docketd_ledger::{
-    Binding, BlueprintId, Digest, Genesis, InstanceId, Kind, Opening, Start, Transaction, Turn, WalletKey,
+    Binding, BlueprintId, Digest, Genesis, InstanceId, Kind, Opening, RegisterId, Roster, Start, Transaction, Turn,
+    WalletKey,
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -27,7 +28,9 @@ pub(crate) const BLUEPRINT: &str = r#"{
 const SEED: [u8; 16] = [7; 16];
 
 pub(crate) struct Process {
-    genesis: Genesis,
+    register: RegisterId,
+    /// The roster that payloads are encrypted for.
+    pub(crate) roster: Roster,
     rng: StdRng,
 }
 
@@ -37,11 +40,11 @@ pub(crate) fn wallet(participant: &str) -> WalletKey {
 
 impl Process {
     pub(crate) fn new(genesis: &Genesis) -> Self {
-        Self { genesis: genesis.clone(), rng: StdRng::seed_from_u64(0) }
+        Self { register: genesis.register(), roster: genesis.roster().clone(), rng: StdRng::seed_from_u64(0) }
     }
 
     pub(crate) fn sign(&mut self, participant: &str, kind: Kind, payload: &str) -> Transaction {
-        let (register, data_key) = (self.genesis.register(), self.genesis.roster().data_key());
+        let (register, data_key) = (self.register, self.roster.data_key());
         Transaction::sign(&wallet(participant), register, kind, payload.as_bytes(), data_key, &mut self.rng).unwrap()
     }
 
@@ -57,6 +60,7 @@ impl Process {
             version: 1,
             version_hash: Digest::of_blueprint(BLUEPRINT.as_bytes()),
             bindings: ["buyer", "seller", "auditor"].map(binding).into(),
+            accepted_issuers: Vec::new(),
         }
     }
 
@@ -67,16 +71,16 @@ impl Process {
     /// Takes an opening as the participant whose turn it is.
     pub(crate) fn act(&mut self, instance: InstanceId, opening: Opening, payload: &str) -> Transaction {
         let sender = ["buyer", "seller", "auditor", "buyer"][opening.action as usize - 1];
-        self.sign(sender, Kind::Act(turn(instance, opening)), payload)
+        self.sign(sender, Kind::Act(Turn::new(instance, opening, self.roster.key_epoch())), payload)
     }
 
     pub(crate) fn reject(&mut self, instance: InstanceId, opening: Opening) -> Transaction {
-        self.sign("seller", Kind::Reject(turn(instance, opening)), "out of stock")
+        self.sign("seller", Kind::Reject(Turn::new(instance, opening, self.roster.key_epoch())), "out of stock")
     }
 }
 
 pub(crate) fn turn(instance: InstanceId, opening: Opening) -> Turn {
-    Turn { instance, opening, key_epoch: 0 }
+    Turn::new(instance, opening, 0)
 }
 
 pub(crate) fn opening(instance: &Instance, action: i64) -> Opening {

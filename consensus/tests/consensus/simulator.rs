@@ -12,7 +12,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use docketd_consensus::{Blueprints, Event, Fetch, Gate, Instance, Now, Objection, Recovered, Report, Validator};
 use docketd_ledger::{
-    Chain, DocketHash, Genesis, InstanceId, NodeKeys, SealedDocket, SignatureCheck, Transaction, TransactionId,
+    Chain, DocketHash, Genesis, InstanceId, Lineup, NodeKeys, Roster, SealedDocket, Seat, SignatureCheck, Transaction,
+    TransactionId,
 };
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -35,6 +36,7 @@ pub(crate) struct Simulator {
     /// Every frame that an honest node has sent.
     pub sent: Vec<(usize, Bytes)>,
     pub equivocators: BTreeSet<usize>,
+    pub false_endorsers: BTreeSet<usize>,
     /// Transactions that a node took at its door, and so owes an ending.
     acknowledged: Vec<(usize, TransactionId)>,
     agreed: Vec<DocketHash>,
@@ -48,7 +50,7 @@ pub(crate) struct Node {
     pub disk: Disk,
     pub clock_offset_ms: i64,
     pub wake_at_ms: Option<u64>,
-    pub running: Option<(Validator, Gate)>,
+    pub running: Option<(Validator, Option<Gate>)>,
 }
 
 #[derive(Clone)]
@@ -76,11 +78,24 @@ pub(crate) enum Arrival {
 
 impl Simulator {
     pub(crate) fn new(validators: usize, seed: u64) -> Self {
+        Self::with_roles(&"V".repeat(validators), seed)
+    }
+
+    /// A letter for each node: `V` votes and reads, `B` votes blind, `R` only reads, `F` only follows, `-` is no member.
+    pub(crate) fn with_roles(roles: &str, seed: u64) -> Self {
         let mut rng = StdRng::seed_from_u64(seed);
         let mut new_keys = || Arc::new(NodeKeys::from_seeds(rng.random(), rng.random(), rng.random()));
-        let keys: Vec<_> = (0..validators).map(|_| new_keys()).collect();
-        let cards = keys.iter().map(|keys| keys.card()).collect();
-        let genesis = Genesis::found(&keys[0], "Simulated", cards, START_MS, &mut rng).unwrap();
+        let keys: Vec<_> = roles.chars().map(|_| new_keys()).collect();
+        let seat = |(role, keys): (char, &Arc<NodeKeys>)| {
+            (role != '-').then(|| Seat {
+                card: keys.card(),
+                is_validator: "VB".contains(role),
+                is_reader: "VR".contains(role),
+            })
+        };
+        let seats = roles.chars().zip(&keys).filter_map(seat).collect();
+        let lineup = Lineup { seats, readers_follow_validators: !roles.contains('B'), endorsements: None };
+        let genesis = Genesis::found(&keys[0], "Simulated", lineup, START_MS, &mut rng).unwrap();
         let node = |keys| Node { keys, disk: Disk::default(), clock_offset_ms: 0, wake_at_ms: None, running: None };
         let mut simulator = Self {
             now_ms: 0,
@@ -91,13 +106,14 @@ impl Simulator {
             links: Links::default(),
             sent: Vec::new(),
             equivocators: BTreeSet::new(),
+            false_endorsers: BTreeSet::new(),
             acknowledged: Vec::new(),
             agreed: Vec::new(),
             queue: BTreeMap::new(),
             queued: 0,
             next_exchange_ms: EXCHANGE_MS,
         };
-        (0..validators).for_each(|node| simulator.restart(node));
+        (0..roles.len()).for_each(|node| simulator.restart(node));
         simulator
     }
 
@@ -112,11 +128,14 @@ impl Simulator {
         let node = &mut self.nodes[index];
         let recovered = Recovered {
             tip: node.disk.dockets.last().map_or(*self.genesis.header(), |sealed| *sealed.docket.header()),
+            roster: node.disk.roster.clone().unwrap_or_else(|| self.genesis.roster().clone()),
+            run_height: node.disk.run_height,
             pending: node.disk.pending.values().cloned().collect(),
             log: node.disk.log.clone(),
         };
-        node.running =
-            Some(Validator::new(node.keys.clone(), &self.genesis, recovered, Blueprints::default()).unwrap());
+        let (validator, membership) =
+            Validator::new(node.keys.clone(), self.genesis.register(), recovered, Blueprints::default());
+        node.running = Some((validator, membership.gate));
         self.step(index, Vec::new());
         for peer in self.running() {
             self.send(peer, index, Arrival::Height(peer, self.height(peer)));
@@ -134,6 +153,12 @@ impl Simulator {
 
     pub(crate) fn instance(&self, node: usize, id: InstanceId) -> Instance {
         self.nodes[node].disk.state.instances[&id].clone()
+    }
+
+    /// The latest roster that any node has.
+    pub(crate) fn roster(&self) -> &Roster {
+        let ahead = self.nodes.iter().max_by_key(|node| node.disk.dockets.len()).unwrap();
+        ahead.disk.roster.as_ref().unwrap_or(self.genesis.roster())
     }
 
     pub(crate) fn proposer(&self, number: u64, round: u32) -> usize {
@@ -194,7 +219,9 @@ impl Simulator {
             }
         }
         self.run_until_quiet();
-        for (node, id) in &self.acknowledged {
+        for (node, id) in
+            self.acknowledged.iter().filter(|(node, _)| self.roster().is_member(&self.nodes[*node].keys.id()))
+        {
             let disk = &self.nodes[*node].disk;
             let is_beaten = matches!(
                 disk.reports.get(id).expect("an acknowledged transaction has ended"),
@@ -203,8 +230,16 @@ impl Simulator {
             assert_eq!(disk.sealed.contains(id), !is_beaten, "a transaction is either in a docket or beaten");
         }
         for node in &self.nodes {
-            assert!(node.disk.pending.is_empty());
-            assert!(node.disk.state == self.nodes[0].disk.state, "two nodes derived different states");
+            let roster = self.roster();
+            assert!(node.disk.pending.is_empty() || !roster.is_member(&node.keys.id()));
+            assert!(
+                node.disk.public_state() == self.nodes[0].disk.public_state(),
+                "two nodes derived different states"
+            );
+            if roster.is_reader(&node.keys.id()) {
+                let first = self.nodes.iter().find(|other| roster.is_reader(&other.keys.id())).unwrap();
+                assert!(node.disk.state == first.disk.state, "two readers derived different secrets");
+            }
             assert!(node.disk.state.instances.values().all(|instance| !instance.is_frozen));
             let mut chain = Chain::begin(self.genesis.register(), &self.genesis).unwrap();
             node.disk.dockets.iter().for_each(|sealed| chain.extend(sealed).unwrap());
@@ -258,12 +293,16 @@ impl Simulator {
         let Some((_, gate)) = &self.nodes[to].running else { return };
         let id = |node: usize| self.nodes[node].keys.id();
         let event = match arrival {
-            Arrival::Frame(from, frame) => match gate.open(&id(from), &frame, SignatureCheck::Always) {
-                Ok(message) => Event::Gossip(id(from), message),
-                Err(error) => {
-                    return assert!(self.nodes[from].running.is_none(), "an honest frame was dropped: {error}");
+            Arrival::Frame(from, frame) => {
+                match gate.as_ref().map(|gate| gate.open(&id(from), &frame, SignatureCheck::Always)) {
+                    Some(Ok(message)) => Event::Gossip(id(from), message),
+                    // A frame of one roster does not pass the gate of another.
+                    Some(Err(error)) if self.nodes.iter().all(|node| node.disk.roster.is_none()) => {
+                        return assert!(self.nodes[from].running.is_none(), "an honest frame was dropped: {error}");
+                    }
+                    _ => return,
                 }
-            },
+            }
             Arrival::Height(from, height) => Event::PeerHeight(id(from), height),
             Arrival::Dockets(from, dockets) => Event::Fetched(id(from), dockets),
             Arrival::Fetch(from, first) => {
@@ -287,16 +326,19 @@ impl Simulator {
             let effects = validator.step(now, &node.disk, &mut std::iter::from_fn(|| events.pop_front())).unwrap();
             node.disk.write(&effects);
             node.wake_at_ms = effects.wake_at_ms;
-            let frames: Vec<_> =
-                effects.broadcasts.iter().map(|message| gate.seal(message, &mut self.rng).unwrap()).collect();
-
-            let validators = self.nodes.len();
+            let frames: Vec<_> = effects
+                .broadcasts
+                .iter()
+                .map(|message| gate.as_ref().unwrap().seal(message, &mut self.rng).unwrap())
+                .collect();
+            if let Some(membership) = effects.membership {
+                *gate = membership.gate;
+                if let Ok(keys) = membership.roster.unwrap_keys(&self.genesis.register(), &node.keys) {
+                    self.tap.learn(keys.gossip);
+                }
+            }
             for frame in frames {
-                self.tap.witness(
-                    index,
-                    |number, round| (number + u64::from(round)) as usize % validators == index,
-                    &frame.bytes,
-                );
+                self.tap.witness(index, &frame.bytes);
                 self.gossip(index, &frame.bytes);
                 self.sent.push((index, frame.bytes));
             }
@@ -309,6 +351,9 @@ impl Simulator {
             }
             for id in effects.equivocators {
                 self.equivocators.insert(index_of(self, id));
+            }
+            for id in effects.false_endorsers {
+                self.false_endorsers.insert(index_of(self, id));
             }
             admissions.extend(effects.admissions.into_iter().map(|(_, admission)| admission));
             if events.is_empty() {
@@ -328,7 +373,11 @@ impl Simulator {
 
 /// A network in which the process is published and one instance waits for its first action.
 pub(crate) fn started(validators: usize, seed: u64) -> (Simulator, crate::process::Process, InstanceId) {
-    let mut simulator = Simulator::new(validators, seed);
+    started_with(&"V".repeat(validators), seed)
+}
+
+pub(crate) fn started_with(roles: &str, seed: u64) -> (Simulator, crate::process::Process, InstanceId) {
+    let mut simulator = Simulator::with_roles(roles, seed);
     let mut process = crate::process::Process::new(&simulator.genesis);
     simulator.seal(0, &process.publish());
     let start = process.start();

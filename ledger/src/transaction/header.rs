@@ -3,7 +3,9 @@
 use bytes::Bytes;
 
 use crate::wire::transaction_header::Kind as WireKind;
-use crate::{Address, BlueprintId, DecodeError, Digest, InstanceId, Opening, RegisterId, wire};
+use crate::{
+    Address, Attachment, BlueprintId, Change, DecodeError, Digest, InstanceId, Opening, RegisterId, TransactionId, wire,
+};
 
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 
@@ -31,6 +33,16 @@ pub enum Kind {
     Act(Turn),
     /// Reject an open action.
     Reject(Turn),
+    /// Give the signer a name in the register. The payload is a [`Participant`].
+    Introduce,
+    /// Revoke the credential that this transaction issued.
+    Revoke(TransactionId),
+    /// Propose a change to the roster, and approve it. A validator's identity key signs.
+    Propose(Box<Change>),
+    /// Approve the change that this transaction proposed.
+    Approve(TransactionId),
+    /// Put that change into force, once it is approved. A reader signs, and the payload is the next roster.
+    Enact(TransactionId),
 }
 
 /// Which version an instance runs, and who takes part.
@@ -44,6 +56,8 @@ pub struct Start {
     pub version_hash: Digest,
     /// One wallet for each participant.
     pub bindings: Vec<Binding>,
+    /// The wallets whose credentials the instance accepts. With none, the blueprint alone decides.
+    pub accepted_issuers: Vec<Address>,
 }
 
 /// The wallet that plays one participant in an instance.
@@ -56,7 +70,7 @@ pub struct Binding {
 }
 
 /// The opening that an action or a rejection uses up. So it cannot be replayed, and of two rivals one wins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Turn {
     /// The instance.
     pub instance: InstanceId,
@@ -64,6 +78,46 @@ pub struct Turn {
     pub opening: Opening,
     /// The epoch of the data key that the payload is encrypted to.
     pub key_epoch: u32,
+    /// The credentials that the signer presents.
+    pub credentials: Vec<TransactionId>,
+    /// The files that the payload refers to.
+    pub attachments: Vec<Attachment>,
+}
+
+/// The name under which a wallet's holder takes part in a register. Nobody vouches for it but the wallet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Participant {
+    /// From 1 to 200 characters.
+    pub name: String,
+    /// Up to 200 characters.
+    pub organisation: String,
+}
+
+impl Turn {
+    /// The most credentials, and the most attachments, in one action.
+    pub const MAX_ENCLOSURES: usize = 16;
+
+    /// A turn with no credentials and no attachments.
+    pub fn new(instance: InstanceId, opening: Opening, key_epoch: u32) -> Self {
+        Self { instance, opening, key_epoch, credentials: Vec::new(), attachments: Vec::new() }
+    }
+}
+
+impl Participant {
+    /// Reads the payload of an introduction.
+    pub fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
+        let wire::Participant { name, organisation } = wire::decode("a participant", bytes, 0)?;
+        let is_fit = |text: &str| text.chars().count() <= 200 && !text.contains(char::is_control);
+        if name.trim().is_empty() || !is_fit(&name) {
+            return Err(DecodeError::Field("name"));
+        }
+        if is_fit(&organisation) { Ok(Self { name, organisation }) } else { Err(DecodeError::Field("organisation")) }
+    }
+
+    /// The payload of an introduction.
+    pub fn encode(&self) -> Bytes {
+        wire::encode(&wire::Participant { name: self.name.clone(), organisation: self.organisation.clone() })
+    }
 }
 
 impl Header {
@@ -71,8 +125,13 @@ impl Header {
     pub fn turn(&self) -> Option<&Turn> {
         match &self.kind {
             Kind::Act(turn) | Kind::Reject(turn) => Some(turn),
-            Kind::Publish(_) | Kind::Start(_) => None,
+            _ => None,
         }
+    }
+
+    /// Whether its outcome can depend on what only readers know.
+    pub fn may_need_a_reader(&self) -> bool {
+        matches!(self.kind, Kind::Act(_) | Kind::Reject(_) | Kind::Enact(_))
     }
 
     /// Reads a header.
@@ -86,9 +145,19 @@ impl Header {
                 version: start.version,
                 version_hash: Digest::from_field("version_hash", &start.version_hash)?,
                 bindings: start.bindings.into_iter().map(Binding::try_from).collect::<Result<_, _>>()?,
+                accepted_issuers: start
+                    .accepted_issuers
+                    .iter()
+                    .map(|issuer| Address::from_field("issuer", issuer))
+                    .collect::<Result<_, _>>()?,
             }),
             WireKind::Act(turn) => Kind::Act(turn.try_into()?),
             WireKind::Reject(turn) => Kind::Reject(turn.try_into()?),
+            WireKind::Introduce(_) => Kind::Introduce,
+            WireKind::Revoke(id) => Kind::Revoke(TransactionId::from_field("revoke", &id)?),
+            WireKind::Propose(change) => Kind::Propose(Box::new(change.try_into()?)),
+            WireKind::Approve(id) => Kind::Approve(TransactionId::from_field("approve", &id)?),
+            WireKind::Enact(id) => Kind::Enact(TransactionId::from_field("enact", &id)?),
         };
         Ok(Self {
             register: RegisterId::from_field("register", &header.register)?,
@@ -106,9 +175,15 @@ impl Header {
                 version: start.version,
                 version_hash: start.version_hash.to_field(),
                 bindings: start.bindings.iter().map(Into::into).collect(),
+                accepted_issuers: start.accepted_issuers.iter().map(Address::to_field).collect(),
             }),
             Kind::Act(turn) => WireKind::Act(turn.into()),
             Kind::Reject(turn) => WireKind::Reject(turn.into()),
+            Kind::Introduce => WireKind::Introduce(wire::Introduce {}),
+            Kind::Revoke(id) => WireKind::Revoke(id.to_field()),
+            Kind::Propose(change) => WireKind::Propose(change.as_ref().into()),
+            Kind::Approve(id) => WireKind::Approve(id.to_field()),
+            Kind::Enact(id) => WireKind::Enact(id.to_field()),
         };
         wire::encode(&wire::TransactionHeader {
             register: self.register.to_field(),
@@ -137,16 +212,31 @@ impl TryFrom<wire::Turn> for Turn {
     type Error = DecodeError;
 
     fn try_from(turn: wire::Turn) -> Result<Self, DecodeError> {
+        if turn.credentials.len().max(turn.attachments.len()) > Self::MAX_ENCLOSURES {
+            return Err(DecodeError::TooMany("the list of credentials or attachments"));
+        }
         Ok(Self {
             instance: InstanceId::from_field("instance", &turn.instance)?,
             opening: turn.opening.ok_or(DecodeError::Field("opening"))?.try_into()?,
             key_epoch: turn.key_epoch,
+            credentials: turn
+                .credentials
+                .iter()
+                .map(|id| TransactionId::from_field("credential", id))
+                .collect::<Result<_, _>>()?,
+            attachments: turn.attachments.iter().map(Attachment::from_wire).collect::<Result<_, _>>()?,
         })
     }
 }
 
 impl From<&Turn> for wire::Turn {
     fn from(turn: &Turn) -> Self {
-        Self { instance: turn.instance.to_field(), opening: Some((&turn.opening).into()), key_epoch: turn.key_epoch }
+        Self {
+            instance: turn.instance.to_field(),
+            opening: Some((&turn.opening).into()),
+            key_epoch: turn.key_epoch,
+            credentials: turn.credentials.iter().map(TransactionId::to_field).collect(),
+            attachments: turn.attachments.iter().map(Attachment::to_wire).collect(),
+        }
     }
 }

@@ -3,8 +3,8 @@
 use bytes::Bytes;
 use docketd_ledger::VoteKind::{Precommit, Prevote};
 use docketd_ledger::{
-    CertificateError, Chain, ChainError, DecodeError, Digest, Docket, DocketHeader, Genesis, GenesisError, NodeKeys,
-    RosterError, SealedDocket, SignatureCheck, wire,
+    CertificateError, Chain, ChainError, DecodeError, Digest, Docket, DocketHeader, Genesis, GenesisError, Lineup,
+    NodeKeys, RosterError, SealedDocket, SignatureCheck, wire,
 };
 
 use crate::register::{FOUNDED_MS, Register, node, seal};
@@ -75,7 +75,7 @@ fn a_certificate_needs_precommits_of_over_two_thirds_of_distinct_validators() {
 fn a_quorum_is_over_two_thirds() {
     let mut register = Register::new(1);
     for (validators, quorum) in [(1, 1), (2, 2), (3, 3), (4, 3), (6, 5), (7, 5), (100, 67)] {
-        let cards = (1..=validators).map(|number| node(number).card()).collect();
+        let cards = Lineup::of_validators((1..=validators).map(|number| node(number).card()));
         assert_eq!(Genesis::found(&node(1), "R", cards, 0, &mut register.rng).unwrap().roster().quorum(), quorum);
     }
 }
@@ -105,14 +105,15 @@ fn a_certified_docket_must_still_continue_the_chain() {
 fn a_register_is_not_founded_on_a_bad_name_or_roster() {
     let mut rng = Register::new(1).rng;
     let mut found = |name: &str, nodes: &[NodeKeys]| {
-        Genesis::found(&node(1), name, nodes.iter().map(NodeKeys::card).collect(), 0, &mut rng).unwrap_err()
+        Genesis::found(&node(1), name, Lineup::of_validators(nodes.iter().map(NodeKeys::card)), 0, &mut rng)
+            .unwrap_err()
     };
     for name in ["", "  ", "a\nb", &"x".repeat(201)] {
         assert_eq!(found(name, &[node(1)]), GenesisError::Name);
     }
     assert_eq!(found("R", &[]), RosterError::Size(0).into());
     assert_eq!(found("R", &Vec::from_iter((1..=101).map(node))), RosterError::Size(101).into());
-    assert_eq!(found("R", &[node(2)]), GenesisError::FounderNotMember);
+    assert_eq!(found("R", &[node(2)]), GenesisError::KeyMaker);
     assert_eq!(found("R", &[node(1), node(1)]), RosterError::Repeated(node(1).id()).into());
     let same_vote_key = NodeKeys::from_seeds([2; 32], [65; 32], [2; 32]);
     assert_eq!(found("R", &[node(1), same_vote_key]), RosterError::Repeated(node(2).id()).into());

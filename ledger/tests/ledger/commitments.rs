@@ -23,7 +23,8 @@ fn merkle_roots_are_those_of_rfc_9162() {
 }
 
 fn commit(register: &Register, member: usize, transaction: u8, wallet: &WalletKey, view: &Value) -> Digest {
-    let salts = register.keys(member).data.view_salts(&TransactionId::from_bytes([transaction; 32]), &wallet.address());
+    let salts =
+        register.keys(member).data[0].view_salts(&TransactionId::from_bytes([transaction; 32]), &wallet.address());
     salts.commit(view.as_object().unwrap().iter().map(|(pointer, value)| (pointer.as_str(), value)))
 }
 

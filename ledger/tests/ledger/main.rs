@@ -5,5 +5,7 @@
 mod chain;
 mod commitments;
 mod ids;
+mod receipts;
 mod register;
+mod rosters;
 mod transactions;

@@ -1,8 +1,8 @@
 //! A register of four validators whose keys the tests hold.
 
 use docketd_ledger::{
-    Ballot, Certificate, Chain, Docket, DocketHeader, Entry, Genesis, Kind, NodeKeys, Opening, Outcome, RegisterKeys,
-    SealedDocket, Transaction, Turn, VoteKind, WalletKey,
+    Ballot, Certificate, Chain, Docket, DocketHeader, Entry, Genesis, Kind, Lineup, NodeKeys, Opening, Outcome,
+    RegisterKeys, SealedDocket, Transaction, Turn, VoteKind, WalletKey,
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -26,8 +26,12 @@ pub(crate) fn wallet() -> WalletKey {
 impl Register {
     pub(crate) fn new(seed: u64) -> Self {
         let (nodes, mut rng): (Vec<_>, _) = ((1..=4).map(node).collect(), StdRng::seed_from_u64(seed));
-        let cards = nodes.iter().map(NodeKeys::card).collect();
-        Self { genesis: Genesis::found(&nodes[0], "Permits", cards, FOUNDED_MS, &mut rng).unwrap(), nodes, rng }
+        let cards = nodes.iter().map(NodeKeys::card);
+        Self {
+            genesis: Genesis::found(&nodes[0], "Permits", Lineup::of_validators(cards), FOUNDED_MS, &mut rng).unwrap(),
+            nodes,
+            rng,
+        }
     }
 
     pub(crate) fn chain(&self) -> Chain {
@@ -40,7 +44,7 @@ impl Register {
 
     pub(crate) fn action(&mut self, payload: &[u8]) -> Result<Transaction, docketd_ledger::SignError> {
         let opening = Opening { action: 1, opened_by: Default::default() };
-        let kind = Kind::Act(Turn { instance: Default::default(), opening, key_epoch: 0 });
+        let kind = Kind::Act(Turn::new(Default::default(), opening, 0));
         Transaction::sign(
             &wallet(),
             self.genesis.register(),
@@ -69,6 +73,6 @@ pub(crate) fn seal<'a>(
     let header = docket.header();
     let ballot =
         Ballot { register: header.register, kind, number: header.number, round: 1, docket: Some(docket.hash()) };
-    let signers = signers.into_iter().map(|keys| (keys.id(), ballot.sign(keys))).collect();
+    let signers = signers.into_iter().map(|keys| (keys.id(), ballot.sign(keys.vote_secret().unwrap()))).collect();
     SealedDocket { docket, certificate: Certificate::new(1, signers) }
 }

@@ -42,8 +42,8 @@ fn every_member_and_nobody_else_decrypts_a_payload() {
     assert!(sent.encode().len() + 4 <= sent.size_bytes());
     let received = Transaction::decode(sent.encode(), SignatureCheck::Always).unwrap();
     assert_eq!(received, sent);
-    assert_eq!(*received.decrypt(&register.keys(2).data).unwrap(), br#"{"price": "secret"}"#);
-    assert_eq!(received.decrypt(&Register::new(2).keys(2).data), Err(CipherError::Decrypt));
+    assert_eq!(*received.decrypt(&register.keys(2).data[0]).unwrap(), br#"{"price": "secret"}"#);
+    assert_eq!(received.decrypt(&Register::new(2).keys(2).data[0]), Err(CipherError::Decrypt));
 }
 
 #[test]
@@ -52,7 +52,7 @@ fn a_payload_cannot_be_lifted_into_another_transaction() {
     let (victim, mut thief) = (register.action(b"{}").unwrap(), parts(&register.action(b"{}").unwrap()));
     thief.payload = victim.payload().clone();
     let thief = Transaction::decode(wire::encode(&thief), SignatureCheck::Stored).unwrap();
-    assert_eq!(thief.decrypt(&register.keys(0).data), Err(CipherError::Decrypt));
+    assert_eq!(thief.decrypt(&register.keys(0).data[0]), Err(CipherError::Decrypt));
 }
 
 #[test]
@@ -91,8 +91,13 @@ fn a_key_that_anyone_can_sign_for_is_no_signer_and_no_participant() {
     let weak = Address::from_bytes(WEAK_KEY);
     assert!(weak.to_string().parse::<Address>().is_err());
     let bindings = vec![Binding { participant: "buyer".into(), wallet: weak }];
-    let kind =
-        Kind::Start(Start { blueprint: Default::default(), version: 1, version_hash: Default::default(), bindings });
+    let kind = Kind::Start(Start {
+        blueprint: Default::default(),
+        version: 1,
+        version_hash: Default::default(),
+        bindings,
+        accepted_issuers: Vec::new(),
+    });
     let genesis = &register.genesis;
     let start =
         Transaction::sign(&wallet(), genesis.register(), kind, &[], genesis.roster().data_key(), &mut register.rng);

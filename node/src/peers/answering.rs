@@ -36,6 +36,10 @@ impl Peers {
         Ok(match request.kind.context("it is of an unknown kind")? {
             Kind::Card(_) => self.registers.shared().keys.card().encode(),
             Kind::Invitation(genesis) => wire::encode(&wire::InvitationReply { joined: self.consider(peer, genesis)? }),
+            Kind::FirstRoster(lineup) => self.make_first_roster(peer, lineup)?,
+            Kind::Acceptance(_) | Kind::View(_) | Kind::Hold(_) | Kind::Chunk(_) => {
+                anyhow::bail!("it is of an unknown kind")
+            }
             Kind::Heights(heights) => self.answer_heights(peer, heights)?,
             Kind::Dockets(wanted) => {
                 match self.shared_with(&peer, &RegisterId::from_field("register", &wanted.register)?) {

@@ -5,7 +5,7 @@ use std::sync::PoisonError;
 use anyhow::ensure;
 use bytes::Bytes;
 use docketd_ledger::wire::{self, peer_request::Kind};
-use docketd_ledger::{Genesis, NodeCard, NodeId};
+use docketd_ledger::{FirstRoster, Genesis, Lineup, NodeCard, NodeId};
 
 use super::Peers;
 
@@ -19,6 +19,19 @@ impl Peers {
         let card = NodeCard::decode(shared.ask(node, Kind::Card(wire::CardRequest {})).await?)?;
         ensure!(card.node() == node, "it answered with the keys of another node");
         Ok(card)
+    }
+
+    /// Has a reader make a new register's keys, for a founder that is not to have them.
+    pub(crate) async fn first_roster_from(&self, reader: NodeId, lineup: &Lineup) -> anyhow::Result<FirstRoster> {
+        let first =
+            FirstRoster::decode(self.registers.shared().ask(reader, Kind::FirstRoster(lineup.encode())).await?)?;
+        ensure!(first.lineup() == lineup, "it answered with other members or roles");
+        Ok(first)
+    }
+
+    pub(super) fn make_first_roster(&self, peer: NodeId, lineup: Bytes) -> anyhow::Result<Bytes> {
+        ensure!(self.trusted.contains(&peer), "the peer is not trusted to found a register with this node");
+        Ok(FirstRoster::make(&self.registers.shared().keys, Lineup::decode(lineup)?, &mut rand::rng())?.encode())
     }
 
     /// Returns whether the peer has joined.
@@ -35,7 +48,7 @@ impl Peers {
         if self.registers.get(&register).is_some() {
             return Ok(true);
         }
-        if self.trusted.contains(&founder) {
+        if self.trusted.contains(&founder) && genesis.roster().is_member(&self.registers.shared().keys.id()) {
             self.registers.join(&genesis, self.first_organization)?;
             return Ok(true);
         }

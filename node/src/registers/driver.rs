@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use docketd_consensus::{Effects, Event, Halt, Validator};
 use docketd_ledger::TransactionId;
-use docketd_p2p::Lane;
+use docketd_p2p::{Lane, Topic};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
@@ -61,6 +61,9 @@ impl Driver {
             return fail(register, &error);
         }
         broadcast(register, &effects);
+        if let Some(membership) = effects.membership {
+            register.take_up(membership);
+        }
         for (ticket, result) in effects.admissions {
             if let Some((id, admission)) = submissions.get_mut(ticket as usize).and_then(Option::take) {
                 // A client that has gone away changes nothing: its transaction is on disk.
@@ -76,6 +79,9 @@ impl Driver {
         }
         for validator in effects.equivocators {
             tracing::warn!(register = %register.id, %validator, "a validator signed twice in one round");
+        }
+        for reader in effects.false_endorsers {
+            tracing::warn!(register = %register.id, %reader, "a reader endorsed another outcome than the one that was sealed");
         }
         if let Some(fetch) = effects.fetch {
             tokio::spawn(answer_fetch(register.clone(), fetch));
@@ -111,11 +117,13 @@ fn fail(register: &Joined, error: &dyn std::error::Error) {
 }
 
 fn broadcast(register: &Joined, effects: &Effects) {
+    let membership = register.membership();
+    let Some(gate) = &membership.gate else { return };
     for message in &effects.broadcasts {
-        match register.gate.seal(message, &mut rand::rng()) {
+        match gate.seal(message, &mut rand::rng()) {
             Ok(frame) => {
                 let lane = if frame.is_urgent { Lane::Urgent } else { Lane::Bulk };
-                register.shared.network.publish(register.topic(), lane, frame.bytes);
+                register.shared.network.publish(Topic(gate.topic()), lane, frame.bytes);
             }
             Err(error) => tracing::error!(register = %register.id, "cannot send a message: {error}"),
         }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 
 use docketd_api::NodeError;
-use docketd_consensus::{Event, Gate, GateError, Validator};
+use docketd_consensus::{Event, GateError, Membership, Records, Validator};
 use docketd_ledger::{Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction, TransactionId};
 use docketd_p2p::Topic;
 use docketd_storage::RegisterStore;
@@ -24,7 +24,7 @@ pub(crate) struct Joined {
     pub(crate) owner: OrganizationId,
     pub(crate) store: RegisterStore,
     pub(super) shared: Arc<Shared>,
-    pub(super) gate: Gate,
+    membership: Mutex<Arc<Membership>>,
     pub(super) inbox: Mutex<Inbox>,
     pub(super) height: watch::Sender<u64>,
     /// Members that claimed a height and did not make it good, each with the time until which nobody waits for it.
@@ -49,30 +49,57 @@ impl Joined {
     pub(super) fn open(shared: Arc<Shared>, id: RegisterId) -> anyhow::Result<Arc<Self>> {
         let store = shared.store.register(id);
         let (genesis, recovered) = (store.genesis()?, store.recover()?);
-        let has_work = !recovered.pending.is_empty() || !recovered.log.is_empty();
+        let is_reader = recovered.roster.is_reader(&shared.keys.id());
+        let has_work = !recovered.pending.is_empty()
+            || !recovered.log.is_empty()
+            || (is_reader && (recovered.run_height < recovered.tip.number || store.approved_proposal()?.is_some()));
         let height = watch::Sender::new(recovered.tip.number);
-        let (validator, gate) = Validator::new(shared.keys.clone(), &genesis, recovered, shared.blueprints.clone())?;
+        let (validator, membership) = Validator::new(shared.keys.clone(), id, recovered, shared.blueprints.clone());
+        let outside = Membership { roster: membership.roster.clone(), gate: None };
         let register = Arc::new(Self {
             id,
             genesis,
             owner: OrganizationId::from_bytes(store.owner()?),
             store,
             shared,
-            gate,
+            membership: Mutex::new(Arc::new(outside)),
             inbox: Mutex::default(),
             height,
             doubted: watch::Sender::default(),
             halted: OnceLock::new(),
             driver: Mutex::new(Driver::new(validator)),
         });
+        register.take_up(membership);
         if has_work {
             register.wake();
         }
         Ok(register)
     }
 
-    pub(crate) fn roster(&self) -> &Roster {
-        self.genesis.roster()
+    /// The roster in force.
+    pub(crate) fn roster(&self) -> Arc<Roster> {
+        self.membership().roster.clone()
+    }
+
+    pub(super) fn membership(&self) -> Arc<Membership> {
+        lock(&self.membership).clone()
+    }
+
+    /// Moves to a roster, and to its gossip topic.
+    pub(super) fn take_up(self: &Arc<Self>, membership: Membership) {
+        let topic_of = |membership: &Membership| {
+            membership.gate.as_ref().filter(|_| membership.roster.members().len() > 1).map(|gate| Topic(gate.topic()))
+        };
+        let (old, new) = (topic_of(&self.membership()), topic_of(&membership));
+        *lock(&self.membership) = Arc::new(membership);
+        let mut topics = lock(&self.shared.topics);
+        if let Some(old) = old.filter(|old| Some(*old) != new) {
+            topics.remove(&old);
+        }
+        if let Some(new) = new {
+            topics.insert(new, Arc::downgrade(self));
+            self.shared.network.subscribe(new);
+        }
     }
 
     pub(crate) fn height(&self) -> u64 {
@@ -81,10 +108,6 @@ impl Joined {
 
     pub(crate) fn is_halted(&self) -> bool {
         self.halted.get().is_some()
-    }
-
-    pub(super) fn topic(&self) -> Topic {
-        Topic(self.gate.topic())
     }
 
     /// Returns once the node has stored the docket with this number.
@@ -121,7 +144,12 @@ impl Joined {
 
     /// Checks a gossip frame, and hands it to the validator. Returns false if the peer has too much waiting.
     pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<bool, GateError> {
-        let message = self.gate.open(&peer, frame, SignatureCheck::Unless(&self.shared.seen))?;
+        let membership = self.membership();
+        let message = membership.gate.as_ref().ok_or(GateError::Stranger)?.open(
+            &peer,
+            frame,
+            SignatureCheck::Unless(&self.shared.seen),
+        )?;
         Ok(self.send(Work::FromPeer(peer, Event::Gossip(peer, message))))
     }
 

@@ -125,15 +125,18 @@ pub(super) fn kind_of(header: &Header) -> TransactionKind {
         Kind::Start(_) => TransactionKind::Start,
         Kind::Act(_) => TransactionKind::Action,
         Kind::Reject(_) => TransactionKind::Rejection,
+        Kind::Introduce => TransactionKind::Participant,
+        Kind::Revoke(_) => TransactionKind::Revocation,
+        Kind::Propose(_) | Kind::Approve(_) | Kind::Enact(_) => TransactionKind::Governance,
     }
 }
 
 /// The instance that a transaction starts or moves.
 pub(super) fn instance_of(id: TransactionId, header: &Header) -> Option<InstanceId> {
     match &header.kind {
-        Kind::Publish(_) => None,
         Kind::Start(_) => Some(id.into()),
         Kind::Act(turn) | Kind::Reject(turn) => Some(turn.instance),
+        _ => None,
     }
 }
 
@@ -143,7 +146,7 @@ fn describe_transaction(id: TransactionId, status: TransactionStatus, header: &H
         blueprint_id: match &header.kind {
             Kind::Publish(seed) => Some(BlueprintId::derive(&header.signer, seed)),
             Kind::Start(start) => Some(start.blueprint),
-            Kind::Act(_) | Kind::Reject(_) => None,
+            _ => None,
         },
         instance_id: instance_of(id, header),
         action_id: header.turn().map(|turn| turn.opening.action),

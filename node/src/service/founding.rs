@@ -1,10 +1,13 @@
 //! Founding and describing registers.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroU32;
 
 use docketd_api::NodeError;
 use docketd_api::model::{Finding, NewRegister, Register};
-use docketd_ledger::{Genesis, GenesisError, MAX_VALIDATORS, NodeCard, NodeId};
+use docketd_ledger::{
+    FirstRoster, Genesis, GenesisError, Lineup, MAX_MEMBERS, NodeCard, NodeId, Roster, RosterError, Seat,
+};
 use docketd_tenant::Caller;
 use futures::future::{join_all, try_join_all};
 
@@ -12,105 +15,159 @@ use super::{Reply, Service, internal};
 use crate::clock;
 use crate::registers::{JoinError, Joined};
 
+/// A node that a request names, with the first place where it does.
+struct Named {
+    node: NodeId,
+    path: String,
+}
+
 impl Service {
     pub(super) async fn found(&self, caller: &Caller, new: NewRegister) -> Reply<Register> {
         let own_id = self.registers.shared().keys.id();
-        let validators = check_members(own_id, &new)?;
-        let cards = try_join_all(validators.iter().enumerate().map(|(index, node)| self.card_at(index, *node))).await?;
+        let validators = new.validators.clone().filter(|given| !given.is_empty()).unwrap_or_else(|| vec![own_id]);
+        let readers = new.readers.as_ref().unwrap_or(&validators);
+        let members = members_of(own_id, &validators, new.followers.as_deref().unwrap_or_default(), readers)?;
+        let seat = |card: NodeCard| Seat {
+            is_validator: validators.contains(&card.node()),
+            is_reader: readers.contains(&card.node()),
+            card,
+        };
+        let none = || invalid("invalid-register", "/endorsements", "at least one reader must endorse an outcome");
+        let lineup = Lineup {
+            seats: try_join_all(members.iter().map(|member| self.card_at(member)))
+                .await?
+                .into_iter()
+                .map(seat)
+                .collect(),
+            readers_follow_validators: new.readers.is_none(),
+            endorsements: new.endorsements.map(|needed| NonZeroU32::new(needed).ok_or_else(none)).transpose()?,
+        };
+        lineup.check().map_err(|error| refusal(error.into()))?;
+        let made_elsewhere =
+            if readers.contains(&own_id) { None } else { Some(self.keys_from_a_reader(&lineup).await?) };
         let register = self.blocking(caller, move |service, caller| {
             let keys = &service.registers.shared().keys;
-            let genesis = Genesis::found(keys, new.name.trim(), cards, clock::now().wall_ms, &mut rand::rng());
-            let genesis = genesis.map_err(|error| {
-                let path = if error == GenesisError::Name { "/name" } else { "/validators" };
-                invalid("invalid-register", path, error.to_string())
-            })?;
-            service.registers.join(&genesis, caller.organization).map_err(|error| match error {
+            let first = made_elsewhere.map_or_else(|| FirstRoster::make(keys, lineup, &mut rand::rng()), Ok);
+            let genesis =
+                first.and_then(|first| Genesis::found_with(keys, new.name.trim(), first, clock::now().wall_ms));
+            service.registers.join(&genesis.map_err(refusal)?, caller.organization).map_err(|error| match error {
                 JoinError::Full => NodeError::TooLarge(error.to_string()),
                 JoinError::Failed(error) => internal(error),
             })
         });
         let register = register.await?;
 
-        let others = validators.iter().enumerate().filter(|(_, node)| **node != own_id);
-        let absent = join_all(others.map(|(index, node)| self.invite_at(index, *node, &register.genesis))).await;
+        let others = members.iter().filter(|member| member.node != own_id);
+        let absent = join_all(others.map(|member| self.invite_at(member, &register.genesis))).await;
         let mut described = describe(&register);
         described.warnings.extend(absent.into_iter().flatten());
         Ok(described)
     }
 
-    async fn card_at(&self, index: usize, node: NodeId) -> Reply<NodeCard> {
-        self.peers.card_of(node).await.map_err(|error| {
-            let message = format!("cannot get the keys of node {node}: {error:#}. It must be running and connected");
-            invalid("unreachable-node", &format!("/validators/{index}"), message)
+    async fn card_at(&self, Named { node, path }: &Named) -> Reply<NodeCard> {
+        self.peers.card_of(*node).await.map_err(|error| {
+            invalid(
+                "unreachable-node",
+                path,
+                format!("cannot get the keys of node {node}: {error:#}. It must be running and connected"),
+            )
         })
     }
 
+    /// A founder that is no reader must never see the data key.
+    async fn keys_from_a_reader(&self, lineup: &Lineup) -> Reply<FirstRoster> {
+        for reader in lineup.readers() {
+            match self.peers.first_roster_from(reader, lineup).await {
+                Ok(first) => return Ok(first),
+                Err(error) => tracing::debug!(%reader, "a reader did not make a register's keys: {error:#}"),
+            }
+        }
+        let message =
+            "no reader would make the register's keys. One of them must have this node in its network.trusted_peers";
+        Err(invalid("unreachable-node", "/readers", message))
+    }
+
     /// Warns of a node that has not joined. It is invited again each time heights are compared.
-    async fn invite_at(&self, index: usize, node: NodeId, genesis: &Genesis) -> Option<Finding> {
-        let message = match self.peers.invite(node, genesis).await {
+    async fn invite_at(&self, Named { node, path }: &Named, genesis: &Genesis) -> Option<Finding> {
+        let message = match self.peers.invite(*node, genesis).await {
             Ok(true) => return None,
             Ok(false) => format!("node {node} declined. It joins once it has this node in its network.trusted_peers"),
             Err(error) => format!("node {node} has not joined yet, and will be invited again: {error:#}"),
         };
-        Some(Finding { code: "not-joined".to_owned(), path: format!("/validators/{index}"), message })
+        Some(warning("not-joined", path, message))
     }
 }
 
-fn check_members(own_id: NodeId, new: &NewRegister) -> Reply<Vec<NodeId>> {
-    let validators = new.validators.clone().filter(|given| !given.is_empty()).unwrap_or_else(|| vec![own_id]);
-    if validators.len() > MAX_VALIDATORS {
+fn members_of(own_id: NodeId, validators: &[NodeId], followers: &[NodeId], readers: &[NodeId]) -> Reply<Vec<Named>> {
+    let mut members: Vec<Named> = Vec::new();
+    for (list, nodes) in [("validators", validators), ("followers", followers), ("readers", readers)] {
+        let mut listed = BTreeSet::new();
+        for (index, node) in nodes.iter().enumerate() {
+            let (path, is_member) = (format!("/{list}/{index}"), members.iter().any(|member| member.node == *node));
+            if !listed.insert(node) || (is_member && list == "followers") {
+                return Err(invalid("invalid-register", &path, "this node is listed twice"));
+            }
+            if !is_member && members.len() == MAX_MEMBERS {
+                return Err(invalid("invalid-register", &path, RosterError::TooManyMembers));
+            }
+            members.extend((!is_member).then_some(Named { node: *node, path }));
+        }
+    }
+    if members.iter().all(|member| member.node != own_id) {
         return Err(invalid(
             "invalid-register",
             "/validators",
-            format!("a register has at most {MAX_VALIDATORS} validators"),
+            format!("{}: add {own_id}", GenesisError::FounderNotMember),
         ));
     }
-    let mut distinct = BTreeSet::new();
-    if let Some(index) = validators.iter().position(|node| !distinct.insert(*node)) {
-        return Err(invalid(
-            "invalid-register",
-            &format!("/validators/{index}"),
-            "this node is listed twice".to_owned(),
-        ));
-    }
-    if !distinct.contains(&own_id) {
-        let message = format!("the node that founds a register must be one of its validators: add {own_id}");
-        return Err(invalid("invalid-register", "/validators", message));
-    }
-    if new.followers.as_ref().is_some_and(|followers| !followers.is_empty()) {
-        return Err(invalid("unsupported", "/followers", "every member of a register must be a validator".to_owned()));
-    }
-    if new.readers.as_ref().is_some_and(|readers| readers.iter().copied().collect::<BTreeSet<_>>() != distinct) {
-        return Err(invalid("unsupported", "/readers", "every validator must be a reader".to_owned()));
-    }
-    Ok(validators)
+    Ok(members)
 }
 
-fn invalid(code: &'static str, path: &str, message: String) -> NodeError {
-    NodeError::Invalid { code, path: path.to_owned(), message }
+fn refusal(error: GenesisError) -> NodeError {
+    let path = match error {
+        GenesisError::Name => "/name",
+        GenesisError::Roster(RosterError::TooFewReaders(_)) => "/readers",
+        _ => "/validators",
+    };
+    invalid("invalid-register", path, error)
+}
+
+fn invalid(code: &'static str, path: &str, message: impl ToString) -> NodeError {
+    NodeError::Invalid { code, path: path.to_owned(), message: message.to_string() }
+}
+
+fn warning(code: &str, path: &str, message: String) -> Finding {
+    Finding { code: code.to_owned(), path: path.to_owned(), message }
 }
 
 pub(super) fn describe(register: &Joined) -> Register {
     let roster = register.roster();
-    let validators: Vec<_> = roster.validators().map(NodeCard::node).collect();
-    let fragile = (validators.len() > 1 && roster.quorum() == validators.len()).then(|| Finding {
-        code: "no-fault-tolerance".to_owned(),
-        path: "/validators".to_owned(),
-        message: format!(
-            "with {} validators, sealing stops when any one is down; four survive a failure",
-            validators.len()
-        ),
-    });
     Register {
         id: register.id,
         name: register.genesis.name().to_owned(),
         height: register.height(),
-        readers: validators.clone(),
-        validators,
-        followers: Vec::new(),
+        validators: roster.validators().map(NodeCard::node).collect(),
+        followers: roster.members().filter(|member| roster.validator(member).is_none()).collect(),
+        readers: roster.readers().collect(),
+        endorsements: roster.endorsements_needed(),
         data_key: hex::encode(roster.data_key().to_bytes()),
         key_epoch: roster.key_epoch(),
         created_at: clock::timestamp(register.genesis.header().time_ms),
-        warnings: fragile.into_iter().collect(),
+        warnings: weaknesses(&roster),
     }
+}
+
+fn weaknesses(roster: &Roster) -> Vec<Finding> {
+    let (validators, readers) = (roster.validators().count(), roster.readers().count());
+    let mut warnings = Vec::new();
+    if validators > 1 && roster.quorum() == validators {
+        let message =
+            format!("with {validators} validators, sealing stops when any one is down; four survive a failure");
+        warnings.push(warning("no-fault-tolerance", "/validators", message));
+    }
+    if roster.endorsements_needed() == Some(readers) {
+        let message = format!("all {readers} readers must endorse each action, so actions wait when any one is down");
+        warnings.push(warning("no-spare-reader", "/readers", message));
+    }
+    warnings
 }

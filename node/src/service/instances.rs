@@ -66,7 +66,13 @@ impl Service {
             path: "/participantWallets",
             message: "you must hold one of the participants' wallets, to sign the start with".to_owned(),
         })??;
-        let start = Start { blueprint: new.blueprint_id, version: number, version_hash: version.hash, bindings };
+        let start = Start {
+            blueprint: new.blueprint_id,
+            version: number,
+            version_hash: version.hash,
+            bindings,
+            accepted_issuers: Vec::new(),
+        };
         Signed::new(register, &key, Kind::Start(start), &[])
     }
 
@@ -83,7 +89,8 @@ impl Service {
     ) -> Reply<model::Instance> {
         let current_actions = self.open_actions(register, &instance, &instance.position)?;
         let Instance { blueprint, version, bindings, position, .. } = instance;
-        let start = Start { blueprint, version, version_hash: Default::default(), bindings };
+        let start =
+            Start { blueprint, version, version_hash: Default::default(), bindings, accepted_issuers: Vec::new() };
         Ok(model::Instance {
             status: TransactionStatus::Sealed,
             state: match position.end {

@@ -155,7 +155,7 @@ impl Service {
         }
         let mut merged = MergedView::default();
         if let Some(view) = register.store.view(&instance_id, &wallet, entry.step).map_err(internal)? {
-            merged.add(&View::from_bytes(&view).map_err(internal)?).map_err(internal)?;
+            merged.add(&View::from_bytes(&view.view).map_err(internal)?).map_err(internal)?;
         }
         let data = RawValue::from_string(String::from_utf8(merged.to_bytes()).map_err(internal)?).map_err(internal)?;
         Ok(ActionDetails { entry: self.describe_entry(&register, (instance_id, &instance), id, &entry)?, data })

@@ -56,7 +56,7 @@ impl Service {
         let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
         let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
         let opening = *opening.ok_or(Objection::NotOpen(request.action))?;
-        let turn = Turn { instance: request.instance, opening, key_epoch: register.roster().key_epoch() };
+        let turn = Turn::new(request.instance, opening, register.roster().key_epoch());
         match &request.turn {
             model::Turn::Act(payload) => Signed::new(register, &key, Kind::Act(turn), payload),
             model::Turn::Reject(reason) => Signed::new(register, &key, Kind::Reject(turn), reason.as_bytes()),

@@ -56,8 +56,14 @@ fn a_stranger_learns_nothing_and_its_malformed_requests_are_dropped() {
     assert_eq!(wire::Heights::decode(heights).unwrap(), wire::Heights::default());
 
     let card = NodeCard::decode(stranger.ask(node, Kind::Card(wire::CardRequest {})).unwrap()).unwrap();
-    let genesis =
-        Genesis::found(&stranger.keys, "Spam", vec![stranger.keys.card(), card], 1, &mut rand::rng()).unwrap();
+    let genesis = Genesis::found(
+        &stranger.keys,
+        "Spam",
+        docketd_ledger::Lineup::of_validators([stranger.keys.card(), card]),
+        1,
+        &mut rand::rng(),
+    )
+    .unwrap();
     let answer = stranger.ask(node, Kind::Invitation(genesis.encode())).unwrap();
     assert!(!wire::InvitationReply::decode(answer).unwrap().joined);
 

@@ -28,6 +28,8 @@ impl Signer {
         let register = read(node, &format!("/api/registers/{}", instance["registerId"].as_str().unwrap()));
         let open = &instance["currentActions"][0];
         let turn = Turn {
+            credentials: Vec::new(),
+            attachments: Vec::new(),
             instance: parse(&instance["id"]),
             opening: Opening { action: parse(&open["actionId"]), opened_by: parse(&open["openedBy"]) },
             key_epoch: parse(&register["keyEpoch"]),

@@ -124,10 +124,13 @@ impl<'a> Indexer<'a> {
                 self.instances.extend(followed.map(|instance| (turn.instance, instance)));
                 (blueprint, Some(turn.instance))
             }
+            _ => (None, None),
         };
         let mut wallets = BTreeSet::from([None, Some(header.signer)]);
-        if let Outcome::Advanced { views, .. } = entry.outcome() {
-            wallets.extend(views.iter().map(|view| Some(view.wallet)));
+        if let Outcome::Advanced { views, credential, .. } = entry.outcome() {
+            wallets.extend(
+                views.iter().chain(credential.iter().map(|issued| &issued.claims)).map(|view| Some(view.wallet)),
+            );
         }
         for wallet in wallets {
             let lists = [

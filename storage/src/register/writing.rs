@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use docketd_consensus::{Blueprints, Changes, Commit, Effects, Publication, Writes};
-use docketd_ledger::{Genesis, Transaction, wire};
+use bytes::Bytes;
+use docketd_consensus::{Blueprints, Changes, Commit, Effects, ProposalStatus, Publication, Replayed, Report, Writes};
+use docketd_ledger::{Address, Genesis, Transaction, TransactionId, wire};
 
 use super::indexing::Indexer;
 use crate::store::Batch;
@@ -28,14 +29,16 @@ impl RegisterStore {
         requests: &[RequestRecord],
         blueprints: &Blueprints,
     ) -> Result<(), StoreError> {
-        let Writes { pending, log, commit } = &effects.writes;
+        let Writes { pending, log, commit, replayed } = &effects.writes;
         let mut batch = self.store.batch();
         requests.iter().try_for_each(|record| record.put(&mut batch))?;
         for transaction in pending {
             batch.put(&self.key(table::PENDING, &[transaction.id().as_bytes()]), &transaction.encode())?;
         }
-        for (position, record) in log {
-            batch.put(&self.key(table::LOG, &[&position.to_be_bytes()]), record)?;
+        self.put_log(&mut batch, log)?;
+        if let Some(Replayed { run_height, changes, reports }) = replayed {
+            self.put_changes(&mut batch, changes)?;
+            self.put_run(&mut batch, Some(*run_height), reports)?;
         }
         let Some(commit) = commit else { return batch.write(effects.needs_sync() || !requests.is_empty()) };
         self.put_commit(&mut batch, commit)?;
@@ -48,15 +51,43 @@ impl RegisterStore {
         })
     }
 
+    /// Appends to the consensus log ahead of the step's other writes, and syncs, as a separate signer needs.
+    pub fn store_log(&self, records: &[(u32, Bytes)]) -> Result<(), StoreError> {
+        let mut batch = self.store.batch();
+        self.put_log(&mut batch, records)?;
+        // An empty batch would sync nothing, and an earlier step may have left records unsynced.
+        batch.put(&self.key(table::OWNERS, &[]), &self.owner()?)?;
+        batch.write(true)
+    }
+
+    fn put_log(&self, batch: &mut Batch<'_>, records: &[(u32, Bytes)]) -> Result<(), StoreError> {
+        records
+            .iter()
+            .try_for_each(|(position, record)| batch.put(&self.key(table::LOG, &[&position.to_be_bytes()]), record))
+    }
+
+    fn put_run(
+        &self,
+        batch: &mut Batch<'_>,
+        height: Option<u64>,
+        reports: &[(TransactionId, Address, Report)],
+    ) -> Result<(), StoreError> {
+        reports.iter().try_for_each(|(id, signer, report)| self.put_report(batch, id, signer, report))?;
+        height.map_or(Ok(()), |height| batch.put(&self.key(table::RUN_HEIGHTS, &[]), &height.to_be_bytes()))
+    }
+
     fn put_commit(&self, batch: &mut Batch<'_>, commit: &Commit) -> Result<(), StoreError> {
         let header = commit.sealed.docket.header();
         batch.put(&self.key(table::DOCKETS, &[&header.number.to_be_bytes()]), &commit.sealed.encode())?;
         batch.put(&self.key(table::TIPS, &[]), &header.encode())?;
         self.put_changes(batch, &commit.changes)?;
+        self.put_run(batch, commit.is_run.then_some(header.number), &commit.reports)?;
+        if let Some(roster) = &commit.roster {
+            batch.put(&self.key(table::ROSTERS, &[&header.number.to_be_bytes()]), &roster.encode())?;
+            batch.delete(&self.key(table::APPROVED, &[]))?;
+        }
         for (transaction, signer, report) in &commit.settled {
-            let mut value = signer.as_bytes().to_vec();
-            serde_json::to_writer(&mut value, report).map_err(StoreError::damaged(table::REPORTS.name))?;
-            batch.put(&self.key(table::REPORTS, &[transaction.as_bytes()]), &value)?;
+            self.put_report(batch, transaction, signer, report)?;
             batch.delete(&self.key(table::PENDING, &[transaction.as_bytes()]))?;
         }
         (0..commit.log_length).try_for_each(|position| batch.delete(&self.key(table::LOG, &[&position.to_be_bytes()])))
@@ -103,10 +134,23 @@ impl RegisterStore {
         for (id, state) in &changes.states {
             batch.put(&self.key(table::STATES, &[id.as_bytes()]), state)?;
         }
-        for disclosure in &changes.disclosures {
-            let (instance, wallet) = (disclosure.instance.as_bytes(), disclosure.wallet.as_bytes());
-            batch
-                .put(&self.key(table::VIEWS, &[instance, wallet, &disclosure.step.to_be_bytes()]), &disclosure.view)?;
+        changes.disclosures.iter().try_for_each(|view| self.put_view(batch, view))?;
+        changes.claims.iter().try_for_each(|(id, claims)| self.put_claims(batch, id, claims))?;
+        for (id, credential) in &changes.credentials {
+            batch.put(&self.key(table::CREDENTIALS, &[id.as_bytes()]), &credential.encode())?;
+            for wallet in [credential.holder, credential.issuer] {
+                let parts: [&[u8]; 3] = [wallet.as_bytes(), &credential.issued_ms.to_be_bytes(), id.as_bytes()];
+                batch.put(&self.key(table::WALLET_CREDENTIALS, &parts), &[])?;
+            }
+        }
+        for (wallet, participant) in &changes.participants {
+            batch.put(&self.key(table::PARTICIPANTS, &[wallet.as_bytes()]), participant)?;
+        }
+        for (id, proposal) in &changes.proposals {
+            batch.put(&self.key(table::PROPOSALS, &[id.as_bytes()]), &proposal.encode())?;
+            if proposal.status == ProposalStatus::Approved {
+                batch.put(&self.key(table::APPROVED, &[]), id.as_bytes())?;
+            }
         }
         Ok(())
     }

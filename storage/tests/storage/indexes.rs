@@ -59,10 +59,11 @@ fn every_page_is_right_while_lists_grow_to_three_levels_and_shrink_to_nothing() 
     let published = publish(&register, 1);
     let (genesis, blueprints) = (register.genesis().unwrap(), Blueprints::default());
     let (validator, _) =
-        Validator::new(Arc::new(node(1)), &genesis, register.recover().unwrap(), blueprints.clone()).unwrap();
+        Validator::new(Arc::new(node(1)), genesis.register(), register.recover().unwrap(), blueprints.clone());
     let mut lone = Lone { register, genesis, validator, blueprints, wallet: WalletKey::from_seed(&[2; 32]) };
     let (blueprint, wallet) = (BlueprintId::derive(&published.header().signer, &[0; 16]), lone.wallet.address());
     let start = Start {
+        accepted_issuers: Vec::new(),
         blueprint,
         version: 1,
         version_hash: lone.register.version(&blueprint, 1).unwrap().unwrap().hash,
@@ -76,6 +77,8 @@ fn every_page_is_right_while_lists_grow_to_three_levels_and_shrink_to_nothing() 
         for _ in 0..ends {
             let opened_by: TransactionId = active.remove(rng.random_range(0..active.len()));
             let turn = Turn {
+                credentials: Vec::new(),
+                attachments: Vec::new(),
                 instance: opened_by.into(),
                 opening: Opening { action: 1, opened_by },
                 key_epoch: lone.genesis.roster().key_epoch(),

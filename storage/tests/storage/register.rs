@@ -17,7 +17,7 @@ pub(crate) fn node(number: u8) -> NodeKeys {
 }
 
 pub(crate) fn join(store: &Store, validators: u8) -> RegisterStore {
-    let cards = (1..=validators).map(|number| node(number).card()).collect();
+    let cards = docketd_ledger::Lineup::of_validators((1..=validators).map(|number| node(number).card()));
     let genesis = Genesis::found(&node(validators), "R", cards, 0, &mut rand::rng()).unwrap();
     let register = store.register(genesis.register());
     register.join(&genesis, [5; 16]).unwrap();
@@ -30,9 +30,12 @@ pub(crate) fn publish(register: &RegisterStore, validator: u8) -> Transaction {
     let (kind, data_key) = (Kind::Publish([0; 16]), genesis.roster().data_key());
     let transaction =
         Transaction::sign(&wallet, genesis.register(), kind, BLUEPRINT, data_key, &mut rand::rng()).unwrap();
-    let (mut validator, _) =
-        Validator::new(Arc::new(node(validator)), &genesis, register.recover().unwrap(), Blueprints::default())
-            .unwrap();
+    let (mut validator, _) = Validator::new(
+        Arc::new(node(validator)),
+        genesis.register(),
+        register.recover().unwrap(),
+        Blueprints::default(),
+    );
     let events = &mut [Event::Submit(0, transaction.clone())].into_iter();
     let effects = validator.step(Now { wall_ms: 1, steady_ms: 0 }, register, events).unwrap();
     register.write(&effects, &[], &Blueprints::default()).unwrap();

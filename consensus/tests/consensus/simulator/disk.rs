@@ -3,8 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use docketd_consensus::{Changes, Effects, Instance, ReadError, Records, Report, Version};
-use docketd_ledger::{BlueprintId, Digest, InstanceId, SealedDocket, Transaction, TransactionId};
+use docketd_consensus::{
+    Changes, Credential, Effects, Instance, Proposal, ProposalStatus, ReadError, Records, Report, Version,
+};
+use docketd_ledger::{BlueprintId, Digest, InstanceId, Outcome, Roster, SealedDocket, Transaction, TransactionId};
 
 #[derive(Default)]
 pub(crate) struct Disk {
@@ -15,6 +17,10 @@ pub(crate) struct Disk {
     pub pending: BTreeMap<TransactionId, Transaction>,
     pub reports: BTreeMap<TransactionId, Report>,
     pub log: Vec<Bytes>,
+    pub(crate) run_height: u64,
+    pub(crate) roster: Option<Roster>,
+    /// What a reader keeps for members that are not.
+    pub(crate) reports_for_others: BTreeMap<TransactionId, Report>,
     synced_log: usize,
 }
 
@@ -33,21 +39,43 @@ impl Disk {
                 assert!(self.sealed.insert(entry.transaction().id()), "a transaction was sealed twice");
             }
             self.dockets.push(commit.sealed.clone());
-            let changes = commit.changes.clone();
-            self.state.versions.extend(changes.versions);
-            self.state.instances.extend(changes.instances);
-            self.state.states.extend(changes.states);
-            self.state.disclosures.extend(changes.disclosures);
+            self.change(commit.changes.clone());
+            self.reports_for_others.extend(commit.reports.iter().map(|(id, _, report)| (*id, report.clone())));
+            self.roster = commit.roster.as_deref().cloned().or(self.roster.take());
+            if commit.is_run {
+                self.run_height += 1;
+                assert_eq!(self.run_height, self.dockets.len() as u64);
+            }
             for (id, _, report) in &commit.settled {
                 assert!(self.pending.remove(id).is_some(), "a transaction was settled that was not pending");
                 self.reports.insert(*id, report.clone());
             }
+        }
+        if let Some(replayed) = &writes.replayed {
+            self.run_height = replayed.run_height;
+            self.change(replayed.changes.clone());
         }
         if effects.needs_sync() {
             self.synced_log = self.log.len();
         } else {
             assert!(writes.pending.is_empty() && writes.commit.is_none(), "only the log may be left unsynced");
         }
+    }
+
+    fn change(&mut self, changes: Changes) {
+        self.state.versions.extend(changes.versions);
+        self.state.instances.extend(changes.instances);
+        self.state.states.extend(changes.states);
+        self.state.disclosures.extend(changes.disclosures);
+        self.state.credentials.extend(changes.credentials);
+        self.state.claims.extend(changes.claims);
+        self.state.participants.extend(changes.participants);
+        self.state.proposals.extend(changes.proposals);
+    }
+
+    /// The part of the state that every member has.
+    pub(crate) fn public_state(&self) -> Changes {
+        Changes { states: BTreeMap::new(), disclosures: Vec::new(), claims: BTreeMap::new(), ..self.state.clone() }
     }
 
     pub(crate) fn lose_unsynced(&mut self) {
@@ -79,5 +107,40 @@ impl Records for Disk {
     fn blueprint_json(&self, hash: &Digest) -> Result<Option<Bytes>, ReadError> {
         let mut publications = self.state.versions.values();
         Ok(publications.find(|publication| publication.version.hash == *hash).map(|found| found.json.clone()))
+    }
+
+    fn credential(&self, id: &TransactionId) -> Result<Option<Credential>, ReadError> {
+        Ok(self.state.credentials.get(id).cloned())
+    }
+
+    fn claims(&self, id: &TransactionId) -> Result<Option<Vec<u8>>, ReadError> {
+        Ok(self.state.claims.get(id).map(|claims| claims.view.clone()))
+    }
+
+    fn proposal(&self, id: &TransactionId) -> Result<Option<Proposal>, ReadError> {
+        Ok(self.state.proposals.get(id).cloned())
+    }
+
+    fn approved_proposal(&self) -> Result<Option<TransactionId>, ReadError> {
+        Ok(self
+            .state
+            .proposals
+            .iter()
+            .find(|(_, proposal)| proposal.status == ProposalStatus::Approved)
+            .map(|(id, _)| *id))
+    }
+
+    fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError> {
+        let mut entries = self.dockets.iter().flat_map(|sealed| sealed.docket.entries());
+        let Some(outcome) = entries.find(|entry| entry.transaction().id() == *transaction).map(|entry| entry.outcome())
+        else {
+            return Ok(None);
+        };
+        let Outcome::Advanced { previous: Some(previous), .. } = outcome else { return Ok(Some((outcome.clone(), 0))) };
+        Ok(self.step(previous)?.map(|(_, steps)| (outcome.clone(), steps + 1)))
+    }
+
+    fn sealed_docket(&self, number: u64) -> Result<Option<SealedDocket>, ReadError> {
+        Ok(self.dockets.get(number as usize - 1).cloned())
     }
 }

@@ -11,16 +11,21 @@ use rand::rngs::StdRng;
 const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
 
 pub(crate) struct Tap {
-    key: SymmetricKey,
+    /// The members' key under each roster so far.
+    keys: Vec<SymmetricKey>,
     rng: StdRng,
     /// What each node signed, by number, round and kind of message.
-    signed: BTreeMap<(usize, u64, u32, u8), Bytes>,
+    signed: BTreeMap<(Bytes, u64, u32, u8), Bytes>,
 }
 
 impl Tap {
     pub(crate) fn new(genesis: &Genesis, member: &NodeKeys) -> Self {
         let key = genesis.roster().unwrap_keys(&genesis.register(), member).unwrap().gossip;
-        Self { key, rng: StdRng::seed_from_u64(0), signed: BTreeMap::new() }
+        Self { keys: vec![key], rng: StdRng::seed_from_u64(0), signed: BTreeMap::new() }
+    }
+
+    pub(crate) fn learn(&mut self, key: SymmetricKey) {
+        self.keys.push(key);
     }
 
     pub(crate) fn read(&self, frame: &[u8]) -> wire::Gossip {
@@ -28,11 +33,11 @@ impl Tap {
     }
 
     pub(crate) fn decrypt(&self, frame: &[u8]) -> Vec<u8> {
-        self.key.decrypt(FRAME_CONTEXT, frame).unwrap()
+        self.keys.iter().find_map(|key| key.decrypt(FRAME_CONTEXT, frame).ok()).unwrap()
     }
 
     pub(crate) fn encrypt(&mut self, plain: &[u8]) -> Bytes {
-        self.key.encrypt(FRAME_CONTEXT, plain, &mut self.rng).unwrap().into()
+        self.keys[0].encrypt(FRAME_CONTEXT, plain, &mut self.rng).unwrap().into()
     }
 
     pub(crate) fn frame(&mut self, height: u64, kind: Kind) -> Bytes {
@@ -40,16 +45,17 @@ impl Tap {
     }
 
     /// Fails if an honest node has now sent two different votes or proposals for one round.
-    pub(crate) fn witness(&mut self, sender: usize, is_proposer: impl Fn(u64, u32) -> bool, frame: &[u8]) {
+    pub(crate) fn witness(&mut self, sender: usize, frame: &[u8]) {
         let gossip = self.read(frame);
         let number = gossip.height + 1;
-        let (round, kind, signature) = match gossip.kind.unwrap() {
-            Kind::Vote(vote) => (vote.round, u8::from(vote.is_precommit), vote.signature),
-            Kind::Proposal(proposal) if is_proposer(number, proposal.round) => (proposal.round, 2, proposal.signature),
+        let (signer, round, kind, signature) = match gossip.kind.unwrap() {
+            Kind::Vote(vote) => (vote.node, vote.round, u8::from(vote.is_precommit), vote.signature),
+            // Only one validator can sign a round's proposal, whoever passes it on.
+            Kind::Proposal(proposal) => (Bytes::new(), proposal.round, 2, proposal.signature),
             _ => return,
         };
         // Ed25519 is deterministic, so two signatures differ only if what they sign does.
-        let first = self.signed.entry((sender, number, round, kind)).or_insert_with(|| signature.clone());
+        let first = self.signed.entry((signer, number, round, kind)).or_insert_with(|| signature.clone());
         assert!(*first == signature, "node {sender} signed twice for docket {number}, round {round}");
     }
 }

@@ -1,0 +1,93 @@
+//! Changing the roster: a validator proposes, over two thirds approve, and then a reader enacts.
+
+use docketd_ledger::{Change, NodeId, Outcome, Roster, Transaction, TransactionId};
+
+use super::{Draft, Execution, Prospect, SIGNATURE_WORK, Secret, Stop, Subject, overlay};
+use crate::{Objection, Proposal, ProposalStatus, ReadError};
+
+impl Draft<'_> {
+    pub(super) fn run_proposal(&self, transaction: &Transaction, change: &Change) -> Result<Execution, ReadError> {
+        match change.check_acceptance(&self.rules.register, &self.rules.roster.hash()) {
+            Ok(()) => self.count(transaction, change, &[]),
+            Err(error) => Ok(invalid(&error)),
+        }
+    }
+
+    pub(super) fn run_approval(&self, transaction: &Transaction, id: &TransactionId) -> Result<Execution, Stop> {
+        let proposal = self.find_proposal(id)?;
+        Ok(match proposal.status {
+            ProposalStatus::Open => self.count(transaction, &proposal.change, &proposal.approvals)?,
+            // Validators approve at the same time, and the one that comes too late to matter has done no wrong.
+            _ if self.rules.roster.validator(&signer_of(transaction)).is_some() => Execution::of(Outcome::Recorded),
+            _ => Execution::refused(Objection::NoSay),
+        })
+    }
+
+    /// The roster may have changed since the proposal, so both the change and its approvals are judged by today's.
+    fn count(&self, transaction: &Transaction, change: &Change, approvals: &[NodeId]) -> Result<Execution, ReadError> {
+        let (roster, approver) = (&self.rules.roster, signer_of(transaction));
+        if roster.validator(&approver).is_none() {
+            return Ok(Execution::refused(Objection::NoSay));
+        }
+        if let Err(error) = change.apply(roster.lineup()) {
+            return Ok(invalid(&error));
+        }
+        let approved = roster.validators().filter(|card| card.node() == approver || approvals.contains(&card.node()));
+        if approved.count() < roster.quorum() {
+            return Ok(Execution::of(Outcome::Recorded));
+        }
+        let is_approved = |proposal: &Proposal| proposal.status == ProposalStatus::Approved;
+        let is_busy =
+            self.done.changes.proposals.values().any(is_approved) || self.records.approved_proposal()?.is_some();
+        Ok(if is_busy { Execution::refused(Objection::ChangeUnderWay) } else { Execution::of(Outcome::Approved) })
+    }
+
+    pub(super) fn examine_enactment(&self, transaction: &Transaction, id: &TransactionId) -> Result<Prospect, Stop> {
+        let (roster, proposal) = (&self.rules.roster, self.find_approved(transaction, id)?);
+        let next = proposal.change.apply(roster.lineup()).ok().and_then(|lineup| {
+            Roster::decode(transaction.payload().clone()).ok().filter(|next| roster.is_followed_by(next, &lineup))
+        });
+        // A reader that is on its way out must not choose the keys that shut it out.
+        Ok(match next.filter(|next| next.is_reader(&signer_of(transaction))) {
+            Some(next) => Prospect::Secret(Secret { previous: *id, subject: Subject::Enactment(Box::new(next)) }),
+            None => invalid(&"it is not the roster that was approved").costing(self.enactment_work()).into(),
+        })
+    }
+
+    pub(super) fn run_enactment(&self, next: &Roster) -> Execution {
+        let is_sound = self.rules.roster.are_keys_passed_on(next, &self.rules.register, &self.rules.keys);
+        let execution =
+            if is_sound { Execution::of(Outcome::Enacted) } else { invalid(&"some member's keys would not open") };
+        execution.costing(self.enactment_work())
+    }
+
+    pub(super) fn enactment_work(&self) -> usize {
+        8 * SIGNATURE_WORK * self.rules.roster.members().len()
+    }
+
+    pub(super) fn find_approved(&self, transaction: &Transaction, id: &TransactionId) -> Result<Proposal, Stop> {
+        let proposal = self.find_proposal(id)?;
+        match proposal.status {
+            ProposalStatus::Open => Err(Objection::UnknownProposal.into()),
+            ProposalStatus::Applied => Err(Objection::InvalidChange("it has been applied".to_owned()).into()),
+            ProposalStatus::Approved if self.rules.roster.is_reader(&signer_of(transaction)) => Ok(proposal),
+            ProposalStatus::Approved => Err(Objection::NoSay.into()),
+        }
+    }
+
+    pub(super) fn find_proposal(&self, id: &TransactionId) -> Result<Proposal, Stop> {
+        Ok(self.proposal(id)?.ok_or(Objection::UnknownProposal)?)
+    }
+
+    pub(super) fn proposal(&self, id: &TransactionId) -> Result<Option<Proposal>, ReadError> {
+        overlay(&self.done.changes.proposals, id, || self.records.proposal(id))
+    }
+}
+
+fn signer_of(transaction: &Transaction) -> NodeId {
+    NodeId::from_bytes(*transaction.header().signer.as_bytes())
+}
+
+fn invalid(cause: &dyn std::fmt::Display) -> Execution {
+    Execution::refused(Objection::InvalidChange(cause.to_string()))
+}
