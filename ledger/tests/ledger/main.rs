@@ -9,3 +9,4 @@ mod receipts;
 mod register;
 mod rosters;
 mod transactions;
+mod vectors;
