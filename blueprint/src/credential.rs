@@ -1,10 +1,8 @@
 //! The credentials that an action issues and requires.
 
-use std::cmp::Ordering;
-
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
-use serde_json::Value;
+use serde_json::{Number, Value};
 
 use crate::{ActionId, Blueprint, View, pointer};
 
@@ -59,10 +57,14 @@ impl Requirement {
     }
 }
 
-/// Numbers compare as they do in logic, so `5` is `5.0`.
+/// `5` is `5.0`, but numbers are never rounded: two long serial numbers that share a double are not the same.
 fn is_same(value: &Value, expected: &Value) -> bool {
-    match (value.as_f64(), expected.as_f64()) {
-        (Some(value), Some(expected)) => value.partial_cmp(&expected) == Some(Ordering::Equal),
+    fn digits(number: &Number) -> &str {
+        let text = number.as_str();
+        if text.contains('.') && !text.contains('e') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
+    }
+    match (value, expected) {
+        (Value::Number(value), Value::Number(expected)) => digits(value) == digits(expected),
         _ => value == expected,
     }
 }

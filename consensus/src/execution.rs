@@ -188,7 +188,14 @@ impl<'a> Draft<'a> {
     /// Runs the rest, if this node can, and changes nothing.
     pub(crate) fn run(&self, transaction: &Transaction, secret: &Secret) -> Result<Option<Execution>, ReadError> {
         match &secret.subject {
-            Subject::Turn(before) if self.can_run(secret) => self.run_turn(transaction, before),
+            Subject::Turn(before) if self.can_run(secret) => Ok(self.run_turn(transaction, before)?.map(|execution| {
+                // What blind validators would never accept must still end, or its opening would stay blocked.
+                if self.endorsers(secret).is_none() || before.allows(transaction, &execution.outcome) {
+                    execution
+                } else {
+                    Execution::refused(Objection::ConditionFailed(Vec::new())).costing(execution.work)
+                }
+            })),
             Subject::Enactment(next) if self.can_run(secret) => Ok(Some(self.run_enactment(next))),
             _ => Ok(None),
         }

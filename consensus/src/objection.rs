@@ -94,6 +94,9 @@ pub enum Objection {
     /// This node is no reader, so the reason must come from one.
     #[error("the register's readers refused it, and none has given this node the reason yet")]
     Unexplained,
+    /// This node was removed while the transaction waited.
+    #[error("this node left the register before the transaction was sealed; the other members may still seal it")]
+    Departed,
     /// This node is not in the roster.
     #[error("this node is not a member of the register")]
     NotMember,

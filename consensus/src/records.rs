@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use docketd_ledger::{
-    Address, Binding, BlueprintId, DecodeError, Digest, InstanceId, Outcome, Position, SealedDocket, TransactionId,
-    wire,
+    Address, Binding, BlueprintId, DecodeError, Digest, InstanceId, NodeId, Outcome, Position, SealedDocket,
+    TransactionId, wire,
 };
 
 pub use self::credential::Credential;
@@ -36,6 +36,8 @@ pub trait Records {
     fn proposal(&self, id: &TransactionId) -> Result<Option<Proposal>, ReadError>;
     /// The proposal that is approved and not yet applied. There is at most one.
     fn approved_proposal(&self) -> Result<Option<TransactionId>, ReadError>;
+    /// The last proposal that was applied to a node.
+    fn last_change(&self, node: &NodeId) -> Result<Option<TransactionId>, ReadError>;
     /// The outcome of a start or a step, and how many steps its instance had taken after it.
     fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError>;
     /// A docket after the genesis.

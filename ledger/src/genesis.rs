@@ -1,12 +1,14 @@
 //! The first docket of a register.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 use rand::CryptoRng;
 
 use crate::domain::Domain;
 use crate::{
     Certificate, DecodeError, Digest, DocketHash, DocketHeader, Lineup, NodeId, NodeKeys, RegisterId, Roster,
-    RosterError, Signature, merkle_root, wire,
+    RosterError, merkle_root, wire,
 };
 
 /// The version of the ledger's rules and formats that this release writes and reads.
@@ -14,7 +16,7 @@ const FORMAT: u32 = 1;
 const MAX_NAME_CHARS: usize = 200;
 const MAX_CHARTER_BYTES: usize = 1024;
 
-/// A register's name and first roster. Its hash is the register's id, and its certificate is the founder's signature.
+/// A register's name and first roster. Its hash is the register's id, and its founder and its key maker sign it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Genesis {
     header: DocketHeader,
@@ -43,8 +45,8 @@ pub enum GenesisError {
     /// The header does not commit to the charter and roster beside it.
     #[error("the header does not match the charter and roster")]
     Header,
-    /// The founder did not sign it.
-    #[error("the certificate is not the founder's signature")]
+    /// The founder or the key maker did not sign it.
+    #[error("the certificate is not signed by the founder and the key maker")]
     Certificate,
     /// The roster is unusable.
     #[error(transparent)]
@@ -52,45 +54,6 @@ pub enum GenesisError {
     /// It is malformed.
     #[error(transparent)]
     Decode(#[from] DecodeError),
-}
-
-/// A register's first roster, signed by the reader that made its keys.
-pub struct FirstRoster {
-    roster: Roster,
-    key_maker: wire::Signer,
-}
-
-impl FirstRoster {
-    /// Makes fresh keys, as one of the readers of `lineup`.
-    pub fn make(reader: &NodeKeys, lineup: Lineup, rng: &mut impl CryptoRng) -> Result<Self, GenesisError> {
-        let roster = Roster::generate(lineup, rng)?;
-        let signature = reader.sign_as_node(&Domain::FirstRoster.message(&[roster.hash().as_bytes()])).to_field();
-        Self::from_parts(roster.encode(), Some(wire::Signer { node: reader.id().to_field(), signature }))
-    }
-
-    /// The members and their roles.
-    pub fn lineup(&self) -> &Lineup {
-        self.roster.lineup()
-    }
-
-    /// Reads one, and checks the signature.
-    pub fn decode(bytes: Bytes) -> Result<Self, GenesisError> {
-        let first: wire::FirstRoster = wire::decode("a first roster", bytes, 0)?;
-        Self::from_parts(first.roster, first.key_maker)
-    }
-
-    /// It as protobuf.
-    pub fn encode(&self) -> Bytes {
-        wire::encode(&wire::FirstRoster { roster: self.roster.encode(), key_maker: Some(self.key_maker.clone()) })
-    }
-
-    fn from_parts(roster: Bytes, key_maker: Option<wire::Signer>) -> Result<Self, GenesisError> {
-        let (roster, key_maker) = (Roster::decode(roster)?, key_maker.ok_or(GenesisError::KeyMaker)?);
-        let (node, signature) =
-            (NodeId::from_field("key_maker", &key_maker.node)?, Signature::from_field(&key_maker.signature)?);
-        let is_signed = node.has_signed(&Domain::FirstRoster.message(&[roster.hash().as_bytes()]), &signature);
-        if is_signed && roster.is_reader(&node) { Ok(Self { roster, key_maker }) } else { Err(GenesisError::KeyMaker) }
-    }
 }
 
 impl Genesis {
@@ -102,25 +65,53 @@ impl Genesis {
         time_ms: u64,
         rng: &mut impl CryptoRng,
     ) -> Result<Self, GenesisError> {
-        Self::found_with(founder, name, FirstRoster::make(founder, lineup, rng)?, time_ms)
+        Self::decode(Self::prepare(founder, founder.id(), name, lineup, time_ms, rng)?)
     }
 
-    /// Founds a register with keys that one of its readers has made.
-    pub fn found_with(founder: &NodeKeys, name: &str, first: FirstRoster, time_ms: u64) -> Result<Self, GenesisError> {
-        check_name(name)?;
-        let FirstRoster { roster, key_maker } = first;
-        let charter = wire::Charter {
-            format: FORMAT,
-            name: name.to_owned(),
-            founder: founder.id().to_field(),
-            key_maker: Some(key_maker),
-        };
-        let charter = wire::encode(&charter);
+    /// Makes the keys, as a reader, for a founder that must not see them. The result is for [`Self::countersign`].
+    ///
+    /// The reader signs the whole docket, so that nobody can found a second register on the same keys.
+    pub fn prepare(
+        reader: &NodeKeys,
+        founder: NodeId,
+        name: &str,
+        lineup: Lineup,
+        time_ms: u64,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Bytes, GenesisError> {
+        Self::check_name(name)?;
+        let roster = Roster::generate(lineup, rng)?;
+        let (name, key_maker) = (name.to_owned(), reader.id().to_field());
+        let charter =
+            wire::encode(&wire::Charter { format: FORMAT, name: name.clone(), founder: founder.to_field(), key_maker });
         let header = header_of(&charter, &roster, time_ms);
-        let certificate = Certificate::new(0, vec![(founder.id(), founder.sign_as_node(&founder_message(&header)))]);
-        let genesis = Self { header, charter, name: name.to_owned(), founder: founder.id(), roster, certificate };
-        // Reading it back holds it to every rule that the other members will apply.
-        Self::decode(genesis.encode())
+        let certificate = Certificate::new(0, vec![(reader.id(), reader.sign_as_node(&founder_message(&header)))]);
+        Ok(Self { header, charter, name, founder, roster, certificate }.encode())
+    }
+
+    /// Adds the founder's signature to what a reader prepared. The caller must check the name and lineup of the result.
+    pub fn countersign(founder: &NodeKeys, prepared: Bytes) -> Result<Self, GenesisError> {
+        let sealed: wire::SealedDocket = wire::decode("a sealed docket", prepared, 0)?;
+        let docket: wire::Docket = wire::decode("a genesis docket", sealed.docket.clone(), 0)?;
+        let signature = founder.sign_as_node(&founder_message(&DocketHeader::from_wire(docket.header)?));
+        let signers = [Certificate::decode(sealed.certificate)?.signers(), &[(founder.id(), signature)]].concat();
+        Self::decode(wire::encode(&wire::SealedDocket { certificate: Certificate::new(0, signers).encode(), ..sealed }))
+    }
+
+    /// Checks that a member can open its keys and, if it is a reader, that every other member can.
+    ///
+    /// A key maker that copied another register's wraps, without knowing its key, could not have made its own.
+    pub fn check_keys(&self, member: &NodeKeys) -> Result<(), RosterError> {
+        let is_reader = !self.roster.unwrap_keys(&self.register(), member)?.data.is_empty();
+        let is_sound = !is_reader || self.roster.are_keys_passed_on(&self.roster, &self.register(), member);
+        if is_sound { Ok(()) } else { Err(RosterError::WrongKeys) }
+    }
+
+    /// Checks that a text can be a register's name.
+    pub fn check_name(name: &str) -> Result<(), GenesisError> {
+        let is_fit =
+            !name.trim().is_empty() && name.chars().count() <= MAX_NAME_CHARS && !name.contains(char::is_control);
+        if is_fit { Ok(()) } else { Err(GenesisError::Name) }
     }
 
     /// The register's id.
@@ -148,7 +139,7 @@ impl Genesis {
         &self.roster
     }
 
-    /// The founder's signature.
+    /// The signatures of the founder and the key maker, who are most often one.
     pub fn certificate(&self) -> &Certificate {
         &self.certificate
     }
@@ -162,9 +153,13 @@ impl Genesis {
         if charter.format != FORMAT {
             return Err(GenesisError::Format(charter.format));
         }
-        check_name(&charter.name)?;
+        Self::check_name(&charter.name)?;
         let founder = NodeId::from_field("founder", &charter.founder)?;
-        let FirstRoster { roster, .. } = FirstRoster::from_parts(wire::field(&docket.roster), charter.key_maker)?;
+        let (key_maker, roster) =
+            (NodeId::from_field("key_maker", &charter.key_maker)?, Roster::decode(wire::field(&docket.roster))?);
+        if !roster.is_reader(&key_maker) {
+            return Err(GenesisError::KeyMaker);
+        }
         if !roster.is_member(&founder) {
             return Err(GenesisError::FounderNotMember);
         }
@@ -173,8 +168,9 @@ impl Genesis {
             return Err(GenesisError::Header);
         }
         let certificate = Certificate::decode(sealed.certificate)?;
-        let is_signed = matches!(certificate.signers(), [(signer, signature)]
-            if *signer == founder && founder.has_signed(&founder_message(&header), signature));
+        let (signers, message) = (certificate.signers(), founder_message(&header));
+        let is_signed = signers.iter().map(|(signer, _)| *signer).eq(BTreeSet::from([founder, key_maker]))
+            && signers.iter().all(|(signer, signature)| signer.has_signed(&message, signature));
         if !is_signed || certificate.round() != 0 {
             return Err(GenesisError::Certificate);
         }
@@ -208,9 +204,4 @@ fn header_of(charter: &[u8], roster: &Roster, time_ms: u64) -> DocketHeader {
 
 fn founder_message(header: &DocketHeader) -> Vec<u8> {
     Domain::GenesisSignature.message(&[header.hash().as_bytes()])
-}
-
-fn check_name(name: &str) -> Result<(), GenesisError> {
-    let is_fit = !name.trim().is_empty() && name.chars().count() <= MAX_NAME_CHARS && !name.contains(char::is_control);
-    if is_fit { Ok(()) } else { Err(GenesisError::Name) }
 }

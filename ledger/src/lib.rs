@@ -47,7 +47,7 @@ pub use chain::{Chain, ChainError};
 pub use cipher::{CipherError, DataKey, EncryptionKey, SymmetricKey};
 pub use docket::{Docket, DocketHeader, Entry, MAX_DOCKET_BYTES, MAX_DOCKET_ENTRIES, SealedDocket};
 pub use endorsement::{Endorsed, Endorsements};
-pub use genesis::{FirstRoster, Genesis, GenesisError};
+pub use genesis::{Genesis, GenesisError};
 pub use ids::{BlueprintId, Digest, DocketHash, IdError, InstanceId, RegisterId, TransactionId};
 pub use merkle::merkle_root;
 pub use node::{NodeCard, NodeId, NodeKeys, Signature, VoteKey, VoteSecret};

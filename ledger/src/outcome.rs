@@ -131,6 +131,8 @@ impl Outcome {
 
 impl Issued {
     fn from_wire(issued: wire::Issued) -> Result<Self, DecodeError> {
+        wire::limit("a credential's type", issued.r#type.as_bytes(), 256)?;
+        wire::limit("a credential's validity", issued.validity.as_bytes(), 256)?;
         Ok(Self {
             claims: ViewCommitment::from_wire(&issued.claims.ok_or(DecodeError::Field("claims"))?)?,
             credential_type: issued.r#type,

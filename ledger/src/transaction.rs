@@ -74,6 +74,14 @@ impl Transaction {
         Ok(Self::from_wire(wire::Transaction { header: signed_header, payload, signature }, SignatureCheck::Stored)?)
     }
 
+    /// An action's JSON with spaces after it, up to a multiple of 256 bytes. The length of a payload is public, and
+    /// would otherwise tell `true` from `false`.
+    pub fn pad(json: &[u8]) -> Zeroizing<Vec<u8>> {
+        let mut padded = Zeroizing::new(vec![b' '; json.len().next_multiple_of(256)]);
+        padded.iter_mut().zip(json).for_each(|(place, byte)| *place = *byte);
+        padded
+    }
+
     /// The hash of the header and payload.
     pub fn id(&self) -> TransactionId {
         self.0.id

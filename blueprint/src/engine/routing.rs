@@ -93,6 +93,7 @@ impl Blueprint {
                 };
                 Some(next.map_or(Turn::Ends(End::NoActionForParticipant), opens))
             }
+            Outcome::MaybeZero => Some(self.directory.actions.get(&0).map_or(Turn::Ends(End::Completed), opens)),
             Outcome::Unknown => None,
         }
     }

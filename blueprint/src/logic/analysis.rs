@@ -17,6 +17,8 @@ pub(crate) enum Outcome<'a> {
     Text(&'a str),
     /// It depends on the data.
     Unknown,
+    /// Some falsy value, of which 0 is the only one that can name an action.
+    MaybeZero,
 }
 
 impl Logic {
@@ -64,6 +66,14 @@ impl Expr {
             // An earlier argument is the result only when it is falsy.
             Self::Call(Operator::And, arguments) => {
                 out.push(Outcome::Nothing);
+                let mut earlier = Vec::new();
+                arguments.iter().rev().skip(1).for_each(|argument| argument.outcomes(&mut earlier));
+                if earlier
+                    .iter()
+                    .any(|outcome| matches!(outcome, Outcome::Unknown | Outcome::MaybeZero | Outcome::Number(0.0)))
+                {
+                    out.push(Outcome::MaybeZero);
+                }
                 arguments.iter().rev().take(1).for_each(|last| last.outcomes(out));
             }
             Self::Call(Operator::Or | Operator::Coalesce | Operator::Try, arguments) => {

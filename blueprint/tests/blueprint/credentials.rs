@@ -44,6 +44,8 @@ fn a_required_claim_must_be_there_with_its_value_and_any_issuer_is_warned_of() {
     let unmet = |claims: &str| blueprint.requirements(1)[0].unmet_claim(&View::from_bytes(claims.as_bytes()).unwrap());
     assert_eq!(unmet(r#"{"/class": "A", "/level": 5.0}"#), None);
     assert_eq!(unmet(r#"{"/class": "A", "/level": "5"}"#), Some("level"));
+    assert_eq!(unmet(r#"{"/class": "A", "/level": 5.00000000000000000001}"#), Some("level"));
+    assert_eq!(unmet(r#"{"/class": "A", "/level": 50}"#), Some("level"));
     assert_eq!(unmet(r#"{"/class": null, "/level": 5}"#), Some("class"));
     assert!(blueprint.warnings().iter().any(|warning| warning.code == "any-issuer"));
 }

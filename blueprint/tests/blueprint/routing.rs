@@ -172,3 +172,13 @@ fn a_cycle_leaves_the_state_the_same_size_round_after_round() {
     }
     assert!(sizes[1..].iter().all(|size| *size == sizes[1]));
 }
+
+#[test]
+fn a_zero_out_of_and_opens_action_zero_and_a_blind_validator_allows_it() {
+    let mut instance = Instance::of(json!([
+        {"id": 5, "sender": "ann", "condition": {"and": [{"var": "n"}, 1]}},
+        {"id": 0, "sender": "bob"},
+        {"id": 1, "sender": "cyd"},
+    ]));
+    assert_eq!(instance.act(5, json!({"n": 0})).progress.open, [0]);
+}

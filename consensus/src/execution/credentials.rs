@@ -4,7 +4,7 @@
 //! So a reader's endorsement stays true however long it waits for a docket.
 
 use docketd_blueprint::{Finding, Requirement, View};
-use docketd_ledger::{Address, Kind, Outcome, Transaction, TransactionId, Turn};
+use docketd_ledger::{Kind, Outcome, Transaction, TransactionId, Turn};
 
 use super::turn::Before;
 use super::{Draft, Execution, Stop, overlay};
@@ -102,7 +102,8 @@ fn requirements_of<'b>(transaction: &Transaction, turn: &Turn, before: &'b Befor
     }
 }
 
-/// The blueprint's list binds if it names any real address, and the start can only narrow it. A list of made-up names
+/// The blueprint's list binds if it has anything meant as an address, even a mistyped one. The start can only narrow
+/// it. A list of made-up names
 /// admits nobody by itself, and leaves the choice to the start.
 fn fits(credential: &Credential, requirement: &Requirement, instance: &Instance) -> bool {
     let named = || requirement.accepted_issuers.iter().map(|text| text.trim());
@@ -113,7 +114,7 @@ fn fits(credential: &Credential, requirement: &Requirement, instance: &Instance)
             [] => is_named || requirement.accepted_issuers.is_empty(),
             chosen => {
                 chosen.contains(&credential.issuer)
-                    && (is_named || !named().any(|text| text.parse::<Address>().is_ok()))
+                    && (is_named || !named().any(|text| text.to_ascii_lowercase().starts_with("dkt1")))
             }
         }
 }

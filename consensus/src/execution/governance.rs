@@ -5,6 +5,10 @@ use docketd_ledger::{Change, NodeId, Outcome, Roster, Transaction, TransactionId
 use super::{Draft, Execution, Prospect, SIGNATURE_WORK, Secret, Stop, Subject, overlay};
 use crate::{Objection, Proposal, ProposalStatus, ReadError};
 
+/// After this, another approved change takes the place of one that is still not enacted. Otherwise a reader that is
+/// down, or will not endorse, could block its own removal for ever.
+const ENACTMENT_TIME_MS: u64 = 30_000;
+
 impl Draft<'_> {
     pub(super) fn run_proposal(&self, transaction: &Transaction, change: &Change) -> Result<Execution, ReadError> {
         match change.check_acceptance(&self.rules.register, &self.rules.roster.hash()) {
@@ -16,6 +20,10 @@ impl Draft<'_> {
     pub(super) fn run_approval(&self, transaction: &Transaction, id: &TransactionId) -> Result<Execution, Stop> {
         let proposal = self.find_proposal(id)?;
         Ok(match proposal.status {
+            // Or else a leftover copy of a change that has since been made and undone would need one approval to return.
+            ProposalStatus::Open if proposal.basis != self.records.last_change(&proposal.change.node)? => {
+                invalid(&"the node's role has changed since this was proposed")
+            }
             ProposalStatus::Open => self.count(transaction, &proposal.change, &proposal.approvals)?,
             // Validators approve at the same time, and the one that comes too late to matter has done no wrong.
             _ if self.rules.roster.validator(&signer_of(transaction)).is_some() => Execution::of(Outcome::Recorded),
@@ -36,10 +44,17 @@ impl Draft<'_> {
         if approved.count() < roster.quorum() {
             return Ok(Execution::of(Outcome::Recorded));
         }
-        let is_approved = |proposal: &Proposal| proposal.status == ProposalStatus::Approved;
-        let is_busy =
-            self.done.changes.proposals.values().any(is_approved) || self.records.approved_proposal()?.is_some();
+        let under_way = self.approved()?.and_then(|(_, proposal)| proposal.approved_ms);
+        let is_busy = under_way.is_some_and(|since_ms| self.time_ms < since_ms.saturating_add(ENACTMENT_TIME_MS));
         Ok(if is_busy { Execution::refused(Objection::ChangeUnderWay) } else { Execution::of(Outcome::Approved) })
+    }
+
+    /// The change that waits to be enacted.
+    pub(super) fn approved(&self) -> Result<Option<(TransactionId, Proposal)>, ReadError> {
+        let is_approved = |proposal: &Proposal| proposal.status == ProposalStatus::Approved;
+        let changed = self.done.changes.proposals.iter().find(|(_, proposal)| is_approved(proposal)).map(|(id, _)| *id);
+        let Some(id) = changed.or(self.records.approved_proposal()?) else { return Ok(None) };
+        Ok(self.proposal(&id)?.filter(is_approved).map(|proposal| (id, proposal)))
     }
 
     pub(super) fn examine_enactment(&self, transaction: &Transaction, id: &TransactionId) -> Result<Prospect, Stop> {

@@ -69,13 +69,15 @@ impl Draft<'_> {
                     change: *change.clone(),
                     approvals: Vec::new(),
                     proposed_ms: time_ms,
+                    approved_ms: None,
+                    basis: self.records.last_change(&change.node)?,
                     status: ProposalStatus::Open,
                 };
-                self.record_approval(id, proposal, transaction, &outcome);
+                self.record_approval(id, proposal, transaction, &outcome)?;
             }
             (Kind::Approve(approved), outcome @ (Outcome::Recorded | Outcome::Approved)) => {
                 let Some(proposal) = self.proposal(approved)? else { return Ok(()) };
-                self.record_approval(*approved, proposal, transaction, &outcome);
+                self.record_approval(*approved, proposal, transaction, &outcome)?;
             }
             (Kind::Enact(enacted), Outcome::Enacted) => {
                 self.done.is_closed = true;
@@ -118,14 +120,24 @@ impl Draft<'_> {
         mut proposal: Proposal,
         approval: &Transaction,
         outcome: &Outcome,
-    ) {
+    ) -> Result<(), ReadError> {
+        if proposal.status != ProposalStatus::Open {
+            return Ok(());
+        }
         let approver = NodeId::from_bytes(*approval.header().signer.as_bytes());
         if !proposal.approvals.contains(&approver) {
             proposal.approvals.push(approver);
         }
         if *outcome == Outcome::Approved {
-            proposal.status = ProposalStatus::Approved;
+            // It loses its approvals, or one validator could put it straight back.
+            if let Some((id, overtaken)) = self.approved()? {
+                let reopened =
+                    Proposal { status: ProposalStatus::Open, approvals: Vec::new(), approved_ms: None, ..overtaken };
+                self.done.changes.proposals.insert(id, reopened);
+            }
+            (proposal.status, proposal.approved_ms) = (ProposalStatus::Approved, Some(self.time_ms));
         }
         self.done.changes.proposals.insert(id, proposal);
+        Ok(())
     }
 }

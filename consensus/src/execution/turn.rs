@@ -14,6 +14,7 @@ use serde_json::Value;
 use super::{Draft, Execution, Prospect, Rules, SIGNATURE_WORK, Secret, Secrets, Stop, Subject, missing};
 use crate::{Instance, Objection, ReadError, Report};
 
+const LEAST_WORK: usize = 8 * 1024;
 const ENDS: [(BlueprintEnd, End); 4] = [
     (BlueprintEnd::Completed, End::Completed),
     (BlueprintEnd::NoRouteMatched, End::NoRouteMatched),
@@ -81,7 +82,9 @@ impl Draft<'_> {
                 run_step(transaction, turn, before, key, &stored, &payload).costing(stored.len())
             }
         };
-        Ok(Some(execution.costing(claims_work + attachment_work(turn))))
+        // An endorsement makes this figure public, and the exact one would tell `true` from `false` in a hidden field.
+        let work = (execution.work + claims_work + attachment_work(turn)).max(LEAST_WORK).next_power_of_two();
+        Ok(Some(Execution { work, ..execution }))
     }
 
     fn stored_state(&self, id: &InstanceId, before: &Before) -> Result<Cow<'_, [u8]>, ReadError> {

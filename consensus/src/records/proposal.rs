@@ -1,17 +1,21 @@
 //! The record of a proposed change to the roster.
 
 use bytes::Bytes;
-use docketd_ledger::{Change, DecodeError, NodeId, wire};
+use docketd_ledger::{Change, DecodeError, NodeId, TransactionId, wire};
 
 /// Its id is that of the transaction that proposed it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Proposal {
     /// What it changes.
     pub change: Change,
-    /// Who approved it, each once and the proposer first. Only those that are validators now count.
+    /// Who approved it, each once, since it was made or was last overtaken by another. Only those that are validators now count.
     pub approvals: Vec<NodeId>,
     /// The time of the docket that proposed it.
     pub proposed_ms: u64,
+    /// When it got its quorum, unless it is open.
+    pub approved_ms: Option<u64>,
+    /// The last proposal that had been applied to the same node when this was made. It lapses once another is.
+    pub basis: Option<TransactionId>,
     /// How far it has come.
     pub status: ProposalStatus,
 }
@@ -39,7 +43,9 @@ impl Proposal {
                 .map(|node| NodeId::from_field("node", node))
                 .collect::<Result<_, _>>()?,
             proposed_ms: record.proposed_ms,
-            status: match (record.is_approved, record.is_applied) {
+            approved_ms: record.approved_ms,
+            basis: (!record.basis.is_empty()).then(|| TransactionId::from_field("basis", &record.basis)).transpose()?,
+            status: match (record.approved_ms.is_some(), record.is_applied) {
                 (_, true) => ProposalStatus::Applied,
                 (true, _) => ProposalStatus::Approved,
                 _ => ProposalStatus::Open,
@@ -53,7 +59,8 @@ impl Proposal {
             change: Some((&self.change).into()),
             approvals: self.approvals.iter().map(NodeId::to_field).collect(),
             proposed_ms: self.proposed_ms,
-            is_approved: self.status == ProposalStatus::Approved,
+            approved_ms: self.approved_ms,
+            basis: self.basis.as_ref().map(TransactionId::to_field).unwrap_or_default(),
             is_applied: self.status == ProposalStatus::Applied,
         })
     }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use docketd_ledger::{Address, Chain, Docket, NodeId, SealedDocket, Transaction, TransactionId};
+use docketd_ledger::{Address, Chain, Docket, NodeId, Outcome, SealedDocket, Transaction, TransactionId};
 
 use super::{Step, Validator};
 use crate::execution::{Draft, Executed};
 use crate::message::Body;
 use crate::pool::Source;
-use crate::{Commit, Halt, Objection, Report};
+use crate::{Commit, Halt, Objection, ReadError, Report};
 
 type Settled = (TransactionId, Address, Report);
 
@@ -49,15 +49,23 @@ impl Validator {
                 draft
             }
         };
-        // Only a step of its own instance, or a new roster, can put something in a pooled transaction's way.
-        let touched: Vec<_> = match is_new_roster {
+        // Only a step of its own instance, or governance, can put something in a pooled transaction's way.
+        let touched: Vec<_> = match docket
+            .entries()
+            .iter()
+            .any(|entry| matches!(entry.outcome(), Outcome::Approved | Outcome::Enacted))
+        {
             true => self.pool.iter().collect(),
             false => draft.moved_instances().flat_map(|instance| self.pool.turns_of(instance)).collect(),
         };
+        // A node that the docket removes will never learn what becomes of its clients' transactions.
+        let is_removed = is_new_roster && !chain.roster().is_member(&self.rules.keys.id());
+        let obstacle =
+            |pooled| Ok::<_, ReadError>(draft.obstacle(pooled)?.or(is_removed.then_some(Objection::Departed)));
         let obstacles: Vec<_> = touched
             .into_iter()
-            .map(|pooled| Ok((pooled.clone(), draft.obstacle(pooled)?)))
-            .collect::<Result<_, Halt>>()?;
+            .map(|pooled| Ok((pooled.clone(), obstacle(pooled)?)))
+            .collect::<Result<_, ReadError>>()?;
         let mut executed = draft.finish();
 
         step.effects.false_endorsers = self.false_endorsers(docket, &executed);

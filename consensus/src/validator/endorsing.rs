@@ -11,7 +11,7 @@ use crate::message::Body;
 
 /// How much a reader runs for endorsements in one step, before it lets votes have their turn.
 const WORK_PER_STEP: usize = 2 * 1024 * 1024;
-const WORK_PER_REVIEW: usize = 2 * 1024;
+const WORK_PER_REVIEW: usize = 256;
 
 impl Validator {
     pub(super) fn hear_endorsements(

@@ -157,3 +157,16 @@ fn even_all_readers_together_cannot_take_an_instance_off_its_routes() {
     assert!(!is_sealed_on_the_word_of(&[0, 1], |position, _| *position =
         Position { end: Some(docketd_ledger::End::Completed), ..Position::default() }));
 }
+
+#[test]
+fn the_work_that_readers_endorse_does_not_tell_a_small_hidden_value() {
+    let work = |quantity: u32| {
+        let (mut simulator, mut process, id) = started_with("VB", 3);
+        simulator.seal(
+            0,
+            &process.act(id, opening(&simulator.instance(0, id), 1), &format!(r#"{{"quantity": {quantity}}}"#)),
+        );
+        simulator.nodes[1].disk.dockets[2].docket.entries()[0].endorsements().unwrap().work
+    };
+    assert_eq!([11, 999, 100_000].map(work), [8192; 3]);
+}

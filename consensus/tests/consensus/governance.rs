@@ -162,3 +162,49 @@ fn a_roster_with_one_bad_wrap_is_never_enacted_and_an_honest_one_is() {
     let mut entries = simulator.nodes[0].disk.dockets.iter().flat_map(|sealed| sealed.docket.entries());
     assert!(!entries.any(|entry| *entry.transaction() == crooked && *entry.outcome() != Outcome::Refused));
 }
+
+#[test]
+fn a_reader_that_is_down_can_be_removed_though_another_change_waits_for_it() {
+    let (mut simulator, mut process, id) = started_with("VVBB", 6);
+    simulator.crash(1);
+    let mut pass = |kind: Kind, pause_ms| {
+        let id = simulator.govern(0, kind).unwrap();
+        [2, 3].map(|approver| {
+            simulator.run_for(pause_ms);
+            simulator.govern(approver, Kind::Approve(id)).map(|_| id)
+        })
+    };
+    let model = started_with("VVBB", 6).0;
+    let [Ok(stuck), Ok(_)] = pass(model.change(AddReader, 2), 5_000) else { panic!() };
+    let [Ok(removal), Err(Objection::ChangeUnderWay)] = pass(model.change(RemoveReader, 1), 5_000) else { panic!() };
+    simulator.run_for(30_000);
+    simulator.govern(3, Kind::Approve(removal)).unwrap();
+    simulator.run_until_quiet();
+    assert_eq!([removal, stuck].map(|id| simulator.status(id)), [ProposalStatus::Applied, ProposalStatus::Open]);
+    assert!(simulator.nodes[0].disk.state.proposals[&stuck].approvals.is_empty());
+    process.roster = simulator.roster().clone();
+    simulator.seal(2, &process.act(id, opening(&simulator.instance(0, id), 1), LARGE));
+    simulator.heal_and_check();
+}
+
+#[test]
+fn a_leftover_proposal_cannot_bring_back_a_removed_reader() {
+    let (mut simulator, ..) = started_with("VVVVF", 7);
+    let leftover = simulator.carry(AddReader, 4, &[0, 1]);
+    simulator.carry(AddReader, 4, &[0, 1, 2]);
+    simulator.carry(RemoveReader, 4, &[0, 1, 2]);
+    let objection = simulator.govern(3, Kind::Approve(leftover)).unwrap_err().to_string();
+    assert!(objection.contains("has changed since this was proposed"), "{objection}");
+}
+
+#[test]
+fn what_waits_at_a_node_when_it_is_removed_ends_there() {
+    let (mut simulator, mut process, _) = started_with("VF", 8);
+    let start = process.start();
+    simulator.links.cut_off.insert(1);
+    simulator.submit(1, &start).unwrap();
+    simulator.govern(0, simulator.change(RemoveFollower, 1)).unwrap();
+    simulator.run_for(1_000);
+    simulator.heal_and_check();
+    assert_eq!(simulator.nodes[1].disk.reports[&start.id()], Report::Refused(Objection::Departed));
+}

@@ -219,10 +219,11 @@ impl Simulator {
             }
         }
         self.run_until_quiet();
-        for (node, id) in
-            self.acknowledged.iter().filter(|(node, _)| self.roster().is_member(&self.nodes[*node].keys.id()))
-        {
+        for (node, id) in &self.acknowledged {
             let disk = &self.nodes[*node].disk;
+            if disk.reports.get(id) == Some(&Report::Refused(Objection::Departed)) {
+                continue;
+            }
             let is_beaten = matches!(
                 disk.reports.get(id).expect("an acknowledged transaction has ended"),
                 Report::Refused(Objection::Beaten(_))
@@ -231,7 +232,7 @@ impl Simulator {
         }
         for node in &self.nodes {
             let roster = self.roster();
-            assert!(node.disk.pending.is_empty() || !roster.is_member(&node.keys.id()));
+            assert!(node.disk.pending.is_empty());
             assert!(
                 node.disk.public_state() == self.nodes[0].disk.public_state(),
                 "two nodes derived different states"

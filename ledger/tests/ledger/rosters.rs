@@ -1,7 +1,9 @@
 //! Who gets which keys as a roster changes.
 
 use docketd_ledger::Operation::{self, AddFollower, AddReader, AddValidator, RemoveFollower, RemoveReader};
-use docketd_ledger::{Acceptance, Change, Roster, Transaction, TransactionId, ViewPass, wire};
+use docketd_ledger::{
+    Acceptance, Change, Genesis, GenesisError, Lineup, Roster, Transaction, TransactionId, ViewPass, wire,
+};
 
 use crate::register::{Register, node, wallet};
 
@@ -93,4 +95,21 @@ fn a_wallet_decrypts_what_was_encrypted_to_its_address_and_signs_messages() {
         !wallet().address().has_signed_message(b"hellO", &signature)
             && !other.address().has_signed_message(b"hello", &signature)
     );
+}
+
+#[test]
+fn a_blind_founder_never_has_the_keys_and_cannot_found_a_second_register_on_them() {
+    let mut lineup = Lineup::of_validators([1, 2].map(|number| node(number).card()));
+    lineup.seats[0].is_reader = false;
+    let prepared = Genesis::prepare(&node(2), node(1).id(), "First", lineup, 1, &mut Register::new(1).rng).unwrap();
+    assert_eq!(Genesis::decode(prepared.clone()), Err(GenesisError::Certificate));
+    let genesis = Genesis::countersign(&node(1), prepared.clone()).unwrap();
+    assert!(genesis.roster().unwrap_keys(&genesis.register(), &node(1)).unwrap().data.is_empty());
+    assert_eq!([1, 2].map(|number| genesis.check_keys(&node(number))), [Ok(()), Ok(())]);
+
+    let mut sealed: wire::SealedDocket = wire::decode("", prepared, 0).unwrap();
+    let mut docket: wire::Docket = wire::decode("", sealed.docket, 0).unwrap();
+    docket.header.as_mut().unwrap().time_ms += 1;
+    sealed.docket = wire::encode(&docket);
+    assert_eq!(Genesis::countersign(&node(1), wire::encode(&sealed)), Err(GenesisError::Certificate));
 }

@@ -5,15 +5,13 @@ use std::num::NonZeroU32;
 
 use docketd_api::NodeError;
 use docketd_api::model::{Finding, NewRegister, Register};
-use docketd_ledger::{
-    FirstRoster, Genesis, GenesisError, Lineup, MAX_MEMBERS, NodeCard, NodeId, Roster, RosterError, Seat,
-};
+use docketd_ledger::{Genesis, GenesisError, Lineup, MAX_MEMBERS, NodeCard, NodeId, Roster, RosterError, Seat};
 use docketd_tenant::Caller;
 use futures::future::{join_all, try_join_all};
 
 use super::{Reply, Service, internal};
 use crate::clock;
-use crate::registers::{JoinError, Joined};
+use crate::registers::{JoinError, Joined, Misconduct};
 
 /// A node that a request names, with the first place where it does.
 struct Named {
@@ -43,13 +41,15 @@ impl Service {
             endorsements: new.endorsements.map(|needed| NonZeroU32::new(needed).ok_or_else(none)).transpose()?,
         };
         lineup.check().map_err(|error| refusal(error.into()))?;
-        let made_elsewhere =
-            if readers.contains(&own_id) { None } else { Some(self.keys_from_a_reader(&lineup).await?) };
+        let made_elsewhere = if readers.contains(&own_id) {
+            None
+        } else {
+            Some(self.found_through_a_reader(new.name.trim(), &lineup).await?)
+        };
         let register = self.blocking(caller, move |service, caller| {
             let keys = &service.registers.shared().keys;
-            let first = made_elsewhere.map_or_else(|| FirstRoster::make(keys, lineup, &mut rand::rng()), Ok);
-            let genesis =
-                first.and_then(|first| Genesis::found_with(keys, new.name.trim(), first, clock::now().wall_ms));
+            let found = || Genesis::found(keys, new.name.trim(), lineup, clock::now().wall_ms, &mut rand::rng());
+            let genesis = made_elsewhere.map_or_else(found, Ok);
             service.registers.join(&genesis.map_err(refusal)?, caller.organization).map_err(|error| match error {
                 JoinError::Full => NodeError::TooLarge(error.to_string()),
                 JoinError::Failed(error) => internal(error),
@@ -75,10 +75,11 @@ impl Service {
     }
 
     /// A founder that is no reader must never see the data key.
-    async fn keys_from_a_reader(&self, lineup: &Lineup) -> Reply<FirstRoster> {
+    async fn found_through_a_reader(&self, name: &str, lineup: &Lineup) -> Reply<Genesis> {
+        Genesis::check_name(name).map_err(refusal)?;
         for reader in lineup.readers() {
-            match self.peers.first_roster_from(reader, lineup).await {
-                Ok(first) => return Ok(first),
+            match self.peers.found_through(reader, name, lineup).await {
+                Ok(genesis) => return Ok(genesis),
                 Err(error) => tracing::debug!(%reader, "a reader did not make a register's keys: {error:#}"),
             }
         }
@@ -153,8 +154,30 @@ pub(super) fn describe(register: &Joined) -> Register {
         data_key: hex::encode(roster.data_key().to_bytes()),
         key_epoch: roster.key_epoch(),
         created_at: clock::timestamp(register.genesis.header().time_ms),
-        warnings: weaknesses(&roster),
+        warnings: [weaknesses(&roster), incidents(register)].into_iter().flatten().collect(),
     }
+}
+
+/// What has happened to the register, as this node saw it.
+fn incidents(register: &Joined) -> Vec<Finding> {
+    let mut warnings = Vec::new();
+    if !register.is_member() {
+        let message =
+            "this node is not in the roster: it has been removed, or has yet to reach the docket that adds it";
+        warnings.push(warning("not-member", "", message.to_owned()));
+    }
+    for (node, caught) in register.caught() {
+        warnings.extend(caught.into_iter().map(|misconduct| {
+            let (code, path) = match misconduct {
+                Misconduct::Equivocation => ("equivocation", "/validators"),
+                Misconduct::FalseEndorsement => ("false-endorsement", "/readers"),
+                Misconduct::FalseView => ("false-view", "/readers"),
+                Misconduct::WithheldView => ("withheld-view", "/readers"),
+            };
+            warning(code, path, format!("node {node} {misconduct}"))
+        }));
+    }
+    warnings
 }
 
 fn weaknesses(roster: &Roster) -> Vec<Finding> {

@@ -81,6 +81,7 @@ impl RegisterStore {
         batch.put(&self.key(table::DOCKETS, &[&header.number.to_be_bytes()]), &commit.sealed.encode())?;
         batch.put(&self.key(table::TIPS, &[]), &header.encode())?;
         self.put_changes(batch, &commit.changes)?;
+        self.put_attachments(batch, &commit.sealed.docket)?;
         self.put_run(batch, commit.is_run.then_some(header.number), &commit.reports)?;
         if let Some(roster) = &commit.roster {
             batch.put(&self.key(table::ROSTERS, &[&header.number.to_be_bytes()]), &roster.encode())?;
@@ -148,8 +149,12 @@ impl RegisterStore {
         }
         for (id, proposal) in &changes.proposals {
             batch.put(&self.key(table::PROPOSALS, &[id.as_bytes()]), &proposal.encode())?;
-            if proposal.status == ProposalStatus::Approved {
-                batch.put(&self.key(table::APPROVED, &[]), id.as_bytes())?;
+            match proposal.status {
+                ProposalStatus::Open => {}
+                ProposalStatus::Approved => batch.put(&self.key(table::APPROVED, &[]), id.as_bytes())?,
+                ProposalStatus::Applied => {
+                    batch.put(&self.key(table::LAST_CHANGES, &[proposal.change.node.as_bytes()]), id.as_bytes())?
+                }
             }
         }
         Ok(())

@@ -6,7 +6,9 @@ use bytes::Bytes;
 use docketd_consensus::{
     Changes, Credential, Effects, Instance, Proposal, ProposalStatus, ReadError, Records, Report, Version,
 };
-use docketd_ledger::{BlueprintId, Digest, InstanceId, Outcome, Roster, SealedDocket, Transaction, TransactionId};
+use docketd_ledger::{
+    BlueprintId, Digest, InstanceId, NodeId, Outcome, Roster, SealedDocket, Transaction, TransactionId,
+};
 
 #[derive(Default)]
 pub(crate) struct Disk {
@@ -128,6 +130,15 @@ impl Records for Disk {
             .iter()
             .find(|(_, proposal)| proposal.status == ProposalStatus::Approved)
             .map(|(id, _)| *id))
+    }
+
+    fn last_change(&self, node: &NodeId) -> Result<Option<TransactionId>, ReadError> {
+        let applied = self
+            .state
+            .proposals
+            .iter()
+            .filter(|(_, proposal)| proposal.status == ProposalStatus::Applied && proposal.change.node == *node);
+        Ok(applied.max_by_key(|(_, proposal)| proposal.approved_ms).map(|(id, _)| *id))
     }
 
     fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError> {
