@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use docketd_storage::StoreError;
 
-use crate::Permission;
+use crate::{Permission, PhraseError};
 
 /// Why the tenant service did not do what was asked. Nothing was changed, unless the variant says so.
 #[derive(Debug, thiserror::Error)]
@@ -17,6 +17,12 @@ pub enum TenantError {
         /// What it should be.
         message: &'static str,
     },
+    /// A recovery phrase is wrong.
+    #[error(transparent)]
+    Phrase(#[from] PhraseError),
+    /// The caller holds the wallet only by a grant.
+    #[error("only a wallet's owner can grant, list or revoke access to it")]
+    NotOwner,
     /// Another organisation has the subdomain.
     #[error("another organisation has this subdomain")]
     SubdomainTaken,

@@ -9,11 +9,14 @@
 
 mod access_token;
 mod caller;
+mod custody;
 mod error;
 mod field;
+mod grant;
 mod ids;
 mod organization;
 mod password;
+mod phrase;
 mod role;
 mod session;
 mod setup;
@@ -26,12 +29,14 @@ mod wallet;
 
 pub use caller::Caller;
 pub use error::TenantError;
+pub use grant::{Grant, Grantee};
 pub use ids::{OrganizationId, UserId};
 pub use organization::Organization;
+pub use phrase::{PhraseError, read_phrase, slip10_master_key, wallet_seed};
 pub use role::{Permission, Role};
 pub use session::Tokens;
 pub use setup::Setup;
 pub use sign_in::Credentials;
 pub use tenant::{Lifetimes, Tenant};
 pub use user::{NewUser, User};
-pub use wallet::{Wallet, slip10_master_key};
+pub use wallet::Wallet;

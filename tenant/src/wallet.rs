@@ -1,32 +1,33 @@
 //! Custodial wallets: signing keys that the node keeps for its users.
+//!
+//! A user owns a wallet that they made or recovered, and holds those and the ones that they were granted.
 
-use aws_lc_rs::hmac;
 use bip39::Mnemonic;
 use docketd_ledger::{Address, WalletKey};
-use docketd_storage::StoreError;
+use docketd_storage::{Local, LocalBatch, StoreError};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use zeroize::Zeroizing;
 
+use crate::custody::CUSTODY;
 use crate::ids::random;
 use crate::table::{Secrets, Table};
-use crate::{Caller, Permission, Tenant, TenantError, UserId, field};
+use crate::{Caller, Permission, Tenant, TenantError, UserId, field, grant, read_phrase, wallet_seed};
 
-/// By organisation, holder and address.
+/// By organisation, owner and address.
 const WALLETS: Table<Wallet> = Table::new("wallet");
 /// Ed25519 seeds, keyed like [`WALLETS`].
-const WALLET_KEYS: Secrets = Secrets("wallet key");
+pub(crate) const WALLET_KEYS: Secrets = Secrets("wallet key");
 
 /// The public part of a wallet.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Wallet {
     /// Its address.
     pub address: Address,
-    /// What its holder calls it.
+    /// What its owner calls it.
     pub name: String,
-    /// The user who made it.
+    /// The user who made or recovered it.
     pub owner: UserId,
-    /// When it was made.
+    /// When they did.
     pub created_at: Timestamp,
 }
 
@@ -35,50 +36,95 @@ impl Tenant {
     pub async fn create_wallet(&self, caller: &Caller, name: &str) -> Result<(Wallet, Mnemonic), TenantError> {
         caller.require(Permission::Participate)?;
         let (name, caller) = (field::name("/name", name)?, caller.clone());
-        self.write(move |_, batch| {
+        self.write(move |service, batch| {
             let phrase = Mnemonic::from_entropy(random::<32>()?.as_slice());
             let phrase = phrase.map_err(TenantError::fault("make a recovery phrase"))?;
-            let seed = slip10_master_key(Zeroizing::new(phrase.to_seed_normalized("")).as_slice());
-            let address = WalletKey::from_seed(&seed).address();
-            let wallet = Wallet { address, name, owner: caller.user, created_at: Timestamp::now() };
-            WALLETS.put(batch, &holding(&caller, &address), &wallet)?;
-            WALLET_KEYS.put(batch, &holding(&caller, &address), seed.as_slice());
-            Ok((wallet, phrase))
+            Ok((keep(&service.local, batch, &caller, name, &phrase)?.0, phrase))
         })
         .await
     }
 
-    /// A wallet that the caller holds.
-    pub fn wallet(&self, caller: &Caller, address: &Address) -> Result<Wallet, TenantError> {
-        WALLETS.get(&self.0.local, &holding(caller, address))?.ok_or(TenantError::NotFound("wallet"))
+    /// Makes the caller an owner of a phrase's wallet, beside any others. Also tells whether they were none before.
+    pub async fn recover_wallet(
+        &self,
+        caller: &Caller,
+        name: &str,
+        phrase: &str,
+    ) -> Result<(Wallet, bool), TenantError> {
+        caller.require(Permission::Participate)?;
+        let (name, phrase, caller) = (field::name("/name", name)?, read_phrase(phrase)?, caller.clone());
+        self.write(move |service, batch| keep(&service.local, batch, &caller, name, &phrase)).await
     }
 
-    /// The wallets that the caller holds, in the order of their public keys.
+    /// A wallet that the caller holds.
+    pub fn wallet(&self, caller: &Caller, address: &Address) -> Result<Wallet, TenantError> {
+        let local = &self.0.local;
+        if let Some(wallet) = owned(local, caller, address)? {
+            return Ok(wallet);
+        }
+        let grant = grant::received(local, caller, Some(address))?.next().ok_or(TenantError::NotFound("wallet"))??;
+        WALLETS.promised(local, &holding(caller, &grant.owner, address))
+    }
+
+    /// The wallets that the caller owns, and then the others that they hold, each in the order of their public keys.
     pub fn wallets(
         &self,
         caller: &Caller,
     ) -> Result<impl Iterator<Item = Result<Wallet, TenantError>> + use<'_>, TenantError> {
-        WALLETS.scan(&self.0.local, &[caller.organization.as_bytes(), caller.user.as_bytes()])
+        let (local, caller, mut previous) = (&self.0.local, caller.clone(), None);
+        let own = WALLETS.scan(local, &[caller.organization.as_bytes(), caller.user.as_bytes()])?;
+        let granted = grant::received(local, &caller, None)?.map(move |grant| {
+            let grant = grant?;
+            if previous.replace(grant.wallet) == Some(grant.wallet) || owned(local, &caller, &grant.wallet)?.is_some() {
+                return Ok(None);
+            }
+            WALLETS.promised(local, &holding(&caller, &grant.owner, &grant.wallet)).map(Some)
+        });
+        Ok(own.chain(granted.filter_map(Result::transpose)))
     }
 
     /// A wallet's secret key, or `None` unless the caller holds it: this user, in this organisation.
     pub fn wallet_key(&self, caller: &Caller, address: &Address) -> Result<Option<WalletKey>, TenantError> {
-        WALLET_KEYS.get(&self.0.local, &holding(caller, address))?.map(|seed| key_from_stored(&seed)).transpose()
+        let local = &self.0.local;
+        let seed = match WALLET_KEYS.get(local, &holding(caller, &caller.user, address))? {
+            Some(seed) => seed,
+            None => match grant::received(local, caller, Some(address))?.next().transpose()? {
+                Some(grant) => WALLET_KEYS.promised(local, &holding(caller, &grant.owner, address))?,
+                None => return Ok(None),
+            },
+        };
+        key_from_stored(&seed).map(Some)
     }
 }
 
-/// The SLIP-0010 Ed25519 master key of a seed. A wallet's key is that of its phrase's BIP-39 seed, with no passphrase.
-pub fn slip10_master_key(seed: &[u8]) -> Zeroizing<[u8; 32]> {
-    let key_and_chain_code = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA512, b"ed25519 seed"), seed);
-    let mut key = Zeroizing::new([0; 32]);
-    key.iter_mut().zip(key_and_chain_code.as_ref()).for_each(|(to, from)| *to = *from);
-    key
+pub(crate) fn owned(local: &Local, caller: &Caller, address: &Address) -> Result<Option<Wallet>, TenantError> {
+    WALLETS.get(local, &holding(caller, &caller.user, address))
 }
 
 pub(crate) fn key_from_stored(seed: &[u8]) -> Result<WalletKey, TenantError> {
     Ok(WalletKey::from_seed(seed.try_into().map_err(StoreError::damaged(WALLET_KEYS.0))?))
 }
 
-fn holding<'a>(caller: &'a Caller, address: &'a Address) -> [&'a [u8]; 3] {
-    [caller.organization.as_bytes(), caller.user.as_bytes(), address.as_bytes()]
+/// Stores a phrase's wallet for the caller, unless they own it already, and tells whether it did.
+fn keep(
+    local: &Local,
+    batch: &mut LocalBatch,
+    caller: &Caller,
+    name: String,
+    phrase: &Mnemonic,
+) -> Result<(Wallet, bool), TenantError> {
+    let seed = wallet_seed(phrase);
+    let address = WalletKey::from_seed(&seed).address();
+    if let Some(wallet) = owned(local, caller, &address)? {
+        return Ok((wallet, false));
+    }
+    let wallet = Wallet { address, name, owner: caller.user, created_at: Timestamp::now() };
+    WALLETS.put(batch, &holding(caller, &caller.user, &address), &wallet)?;
+    WALLET_KEYS.put(batch, &holding(caller, &caller.user, &address), seed.as_slice());
+    CUSTODY.put(batch, &[caller.organization.as_bytes(), address.as_bytes()], &caller.user)?;
+    Ok((wallet, true))
+}
+
+fn holding<'a>(caller: &'a Caller, owner: &'a UserId, address: &'a Address) -> [&'a [u8]; 3] {
+    [caller.organization.as_bytes(), owner.as_bytes(), address.as_bytes()]
 }

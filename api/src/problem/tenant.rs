@@ -9,6 +9,8 @@ impl From<TenantError> for Problem {
     fn from(error: TenantError) -> Self {
         match error {
             TenantError::Invalid { path, message } => Self::invalid_field(path, message),
+            TenantError::Phrase(_) => Self::new(StatusCode::BAD_REQUEST, "invalid-phrase", error).at("/mnemonicWords"),
+            TenantError::NotOwner => Self::new(StatusCode::FORBIDDEN, "not-owner", error),
             TenantError::SubdomainTaken => Self::new(StatusCode::CONFLICT, "subdomain-taken", error).at("/subdomain"),
             TenantError::EmailTaken => Self::new(StatusCode::CONFLICT, "email-taken", error).at("/email"),
             TenantError::NotFound(_) => Self::not_found(error),

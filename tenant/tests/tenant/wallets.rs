@@ -1,6 +1,6 @@
 use bip39::Mnemonic;
 use docketd_ledger::WalletKey;
-use docketd_tenant::{Role, TenantError, slip10_master_key};
+use docketd_tenant::{Grantee, Role, TenantError, slip10_master_key};
 
 use crate::home::{ADMIN, Home, invalid_field};
 
@@ -50,4 +50,29 @@ async fn a_wallet_needs_a_name_and_a_maker_who_is_more_than_an_auditor() {
     let auditor = home.add(home.tenant.first_organization(), "audit@example.org", &[Role::Auditor]).await;
     assert!(matches!(home.tenant.create_wallet(&auditor, "Mine").await, Err(TenantError::Forbidden(_))));
     assert_eq!(invalid_field(home.tenant.create_wallet(&home.caller(ADMIN).await, "").await), "/name");
+}
+
+#[tokio::test]
+async fn each_owner_of_one_address_grants_and_revokes_for_themselves() {
+    let home = Home::new();
+    let (admin, organization) = (home.caller(ADMIN).await, home.tenant.first_organization());
+    let ada = home.add(organization, "ada@example.org", &[Role::Member]).await;
+    let bo = home.add(organization, "bo@example.org", &[Role::Member]).await;
+    let (wallet, phrase) = home.tenant.create_wallet(&admin, "Shared").await.unwrap();
+    home.tenant.grant(&admin, wallet.address, Grantee::Id(ada.user)).await.unwrap();
+    let (recovered, is_new) = home.tenant.recover_wallet(&ada, "Ada's", &phrase.to_string()).await.unwrap();
+    assert_eq!((recovered.address, recovered.owner, is_new), (wallet.address, ada.user, true));
+    for owner in [&admin, &ada] {
+        home.tenant.grant(owner, wallet.address, Grantee::Id(bo.user)).await.unwrap();
+    }
+
+    let home = home.restart();
+    for holder in [&admin, &ada, &bo] {
+        assert_eq!(home.tenant.wallets(holder).unwrap().map(Result::unwrap).count(), 1);
+    }
+    home.tenant.revoke_grant(&admin, wallet.address, bo.user).await.unwrap();
+    assert_eq!(home.tenant.wallet(&bo, &wallet.address).unwrap(), recovered);
+    home.tenant.revoke_grant(&ada, wallet.address, bo.user).await.unwrap();
+    assert!(home.tenant.wallet_key(&bo, &wallet.address).unwrap().is_none());
+    assert_eq!(home.tenant.wallet(&admin, &wallet.address).unwrap(), wallet);
 }
