@@ -1,8 +1,12 @@
 //! Everything that arrives from other nodes, and what this node asks of them.
 
+mod acceptances;
 mod answering;
+mod collecting;
 mod heights;
 mod invitations;
+mod reachability;
+mod views;
 
 use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
@@ -11,48 +15,67 @@ use std::time::Instant;
 use docketd_consensus::GateError;
 use docketd_ledger::{NodeId, RegisterId};
 use docketd_p2p::{Events, Gossip, Verdict};
-use docketd_tenant::OrganizationId;
+use docketd_tenant::{OrganizationId, Tenant};
 use lru::LruCache;
 use tokio::sync::{Semaphore, mpsc};
 
+pub(crate) use self::views::{CONCURRENT_FETCHES, FetchError, Gap};
 use crate::faults::Faults;
-use crate::registers::Registers;
+use crate::files::Files;
+use crate::registers::{KeyLocks, Registers};
 
 const FRAMES_PER_TURN: usize = 16;
 const CONCURRENT_CATCH_UPS: usize = 8;
+/// Parsed JSON can take fifty times the memory of its text.
+const CONCURRENT_VIEW_CHECKS: usize = 4;
 const REMEMBERED_DECLINES: NonZeroUsize = NonZeroUsize::MIN.saturating_add(255);
 
 /// Clones share one state.
 #[derive(Clone)]
 pub(crate) struct Peers {
     registers: Registers,
+    pub(crate) files: Arc<Files>,
     trusted: Arc<[NodeId]>,
     /// Whom a register belongs to when a trusted peer's invitation brings it.
     first_organization: OrganizationId,
     /// An invitation is repeated until it is accepted, and should be logged once.
     declined: Arc<Mutex<LruCache<RegisterId, ()>>>,
     catch_ups: Arc<Semaphore>,
+    /// The views that are being fetched.
+    fetching: KeyLocks,
+    checking: Arc<Semaphore>,
     started: Instant,
 }
 
 impl Peers {
-    pub(crate) fn new(registers: Registers, trusted: Vec<NodeId>, first_organization: OrganizationId) -> Self {
+    pub(crate) fn new(
+        registers: Registers,
+        files: Arc<Files>,
+        trusted: Vec<NodeId>,
+        first_organization: OrganizationId,
+    ) -> Self {
         Self {
             registers,
+            files,
             trusted: trusted.into(),
             first_organization,
             declined: Arc::new(Mutex::new(LruCache::new(REMEMBERED_DECLINES))),
             catch_ups: Arc::new(Semaphore::new(CONCURRENT_CATCH_UPS)),
+            fetching: KeyLocks::default(),
+            checking: Arc::new(Semaphore::new(CONCURRENT_VIEW_CHECKS)),
             started: Instant::now(),
         }
     }
 
     /// Starts the tasks that take the network's events. Each lane has its own, so that votes wait for nothing else.
-    pub(crate) fn attend(&self, events: Events, faults: &Faults) {
+    pub(crate) fn attend(&self, events: Events, tenant: Tenant, faults: &Faults) {
         faults.keep_running("receives votes", self.clone().receive_gossip(events.urgent));
         faults.keep_running("receives transactions", self.clone().receive_gossip(events.bulk));
+        faults.keep_running("removes unclaimed files", self.files.clone().keep_sweeping(self.clone()));
         faults.keep_running("answers peers", self.clone().answer_requests(events.requests));
         faults.keep_running("compares heights", self.clone().compare_heights(events.connected));
+        faults.keep_running("announces new rosters", self.clone().announce_rosters());
+        faults.keep_running("collects views", self.clone().collect_views(tenant));
     }
 
     async fn receive_gossip(self, mut lane: mpsc::Receiver<Gossip>) {

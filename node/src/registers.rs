@@ -1,5 +1,7 @@
 //! The registers that this node has joined.
 
+mod bell;
+mod conduct;
 mod driver;
 mod inbox;
 mod joined;
@@ -20,14 +22,17 @@ use docketd_storage::Store;
 use docketd_tenant::OrganizationId;
 use tokio::sync::watch;
 
+use self::bell::Bell;
+pub(crate) use self::conduct::Misconduct;
 pub(crate) use self::joined::{Ending, Joined};
 pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
 use crate::faults::Faults;
+use crate::signer::SignerLink;
 
 /// About as many transactions as one register's pool can hold.
 const REMEMBERED_SIGNATURES: usize = 50_000;
 /// Each register is a gossip topic, and peers refuse a node that has over 20,000.
-const MAX_REGISTERS: usize = 16_000;
+pub(crate) const MAX_REGISTERS: usize = 16_000;
 const MAX_ORGANIZATION_REGISTERS: usize = 10_000;
 
 /// Why a register was not stored.
@@ -51,12 +56,18 @@ pub(crate) struct Registers {
 /// What all registers use.
 pub(crate) struct Shared {
     pub(crate) keys: Arc<NodeKeys>,
+    /// Set if a separate signer has the vote key.
+    signer: Option<Arc<SignerLink>>,
     pub(crate) store: Store,
     pub(crate) network: Network,
     pub(crate) blueprints: Blueprints,
     pub(crate) seen: Seen,
     /// Rings whenever any register has stored a docket.
     pub(crate) sealed: watch::Sender<()>,
+    /// For a register that has stored a docket which this node did not run.
+    pub(crate) unread: Bell,
+    /// For a register whose roster has changed.
+    pub(crate) reseated: Bell,
     /// The registers that have other members, by their present topic.
     topics: Mutex<HashMap<Topic, Weak<Joined>>>,
     faults: Faults,
@@ -72,15 +83,27 @@ impl Shared {
 
 impl Registers {
     /// Takes up every stored register. Only those with unfinished work start to run.
-    pub(crate) fn open(keys: Arc<NodeKeys>, store: Store, network: Network, faults: Faults) -> anyhow::Result<Self> {
+    pub(crate) fn open(
+        keys: Arc<NodeKeys>,
+        signer: Option<Arc<SignerLink>>,
+        store: Store,
+        network: Network,
+        faults: Faults,
+    ) -> anyhow::Result<Self> {
         faults.keep_running("prunes idempotency keys", requests::keep_pruning(store.clone()));
+        if let Some(signer) = &signer {
+            faults.keep_running("watches the signer", signer.clone().watch());
+        }
         let shared = Shared {
             keys,
+            signer,
             store,
             network,
             blueprints: Blueprints::default(),
             seen: Seen::new(REMEMBERED_SIGNATURES),
             sealed: watch::Sender::new(()),
+            unread: Bell::default(),
+            reseated: Bell::default(),
             topics: Mutex::default(),
             faults,
             is_stopping: AtomicBool::new(false),
@@ -102,7 +125,7 @@ impl Registers {
         self.check_room(owner)?;
         // A node that a later roster adds has no keys in the first. One that the first names must be able to use them.
         if genesis.roster().is_member(&self.shared.keys.id()) {
-            genesis.roster().unwrap_keys(&id, &self.shared.keys).map_err(anyhow::Error::from)?;
+            genesis.check_keys(&self.shared.keys).map_err(anyhow::Error::from)?;
         }
         self.shared.store.register(id).join(genesis, *owner.as_bytes()).map_err(anyhow::Error::from)?;
         tracing::info!(register = %id, name = genesis.name(), founder = %genesis.founder(), "joined a register");
@@ -135,6 +158,12 @@ impl Registers {
 
     pub(crate) fn all(&self) -> Vec<Arc<Joined>> {
         lock(&self.index).values().cloned().collect()
+    }
+
+    /// Why the separate signer gives no signatures, to the whole node or to one register.
+    pub(crate) fn signer_trouble(&self) -> Option<String> {
+        let in_a_register = || self.all().iter().find_map(|register| lock(&register.unsigned).clone());
+        self.shared.signer.as_ref()?.trouble().or_else(in_a_register)
     }
 
     /// Lets no register take another step.

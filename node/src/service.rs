@@ -2,18 +2,26 @@
 //!
 //! `node` and `library` implement the API's two traits, and hand each request to the module that does the work.
 
+mod attachments;
 mod batches;
 mod chain;
+mod credentials;
 mod definitions;
 mod drafts;
 mod dry_runs;
 mod events;
 mod founding;
+mod governance;
 mod instances;
 mod label;
 mod library;
 mod lists;
+mod names;
 mod node;
+mod participants;
+mod parties;
+mod proofs;
+mod receipts;
 mod references;
 mod repeats;
 mod schemas;
@@ -22,10 +30,12 @@ mod submitting;
 mod templates;
 mod turns;
 mod versions;
+mod views;
 
 use std::sync::Arc;
 
 use docketd_api::NodeError;
+use docketd_consensus::Objection;
 use docketd_ledger::RegisterId;
 use docketd_tenant::{Caller, Tenant};
 use tokio::sync::Semaphore;
@@ -68,6 +78,11 @@ fn internal(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> NodeE
 fn may_be_stale(error: &NodeError) -> bool {
     match error {
         NodeError::NotFound(what) => *what != "register",
+        NodeError::Objection(Objection::InvalidCredentials(findings)) => {
+            findings.iter().any(|finding| finding.code == "unknown-credential")
+        }
+        // A newcomer is no member until it has the docket that adds it.
+        NodeError::Objection(Objection::NotMember) => true,
         NodeError::Objection(objection) => objection.may_be_stale(),
         _ => false,
     }

@@ -50,13 +50,14 @@ pub(crate) struct Driver {
 /// Work for the swarm task.
 pub(crate) enum Command {
     Subscribe(Topic),
+    Unsubscribe(Topic),
     Publish { topic: Topic, lane: Lane, frame: Bytes, _room: Permit },
     Report { unjudged: Box<Unjudged>, verdict: Verdict },
     Request { peer: PeerId, body: Bytes, asker: Asker },
     Reply { channel: ResponseChannel<ReplyBody>, body: ReplyBody },
 }
 
-/// The way to the swarm task. The channels need no bound of their own: a topic is subscribed to once, and every
+/// The way to the swarm task. The channels need no bound of their own: a topic is joined and left once, and every
 /// other command holds a permit from a bounded supply.
 #[derive(Clone)]
 pub(crate) struct Commands {
@@ -160,6 +161,10 @@ impl Driver {
             Command::Subscribe(topic) => {
                 behaviour.router(Lane::Urgent).subscribe(topic);
                 behaviour.router(Lane::Bulk).subscribe(topic);
+            }
+            Command::Unsubscribe(topic) => {
+                behaviour.router(Lane::Urgent).unsubscribe(topic);
+                behaviour.router(Lane::Bulk).unsubscribe(topic);
             }
             Command::Publish { topic, lane, frame, _room } => behaviour.router(lane).publish(topic, frame),
             Command::Report { unjudged, verdict } => behaviour.router(unjudged.lane).report(&unjudged, verdict),

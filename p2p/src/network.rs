@@ -68,6 +68,13 @@ impl Network {
         }
     }
 
+    /// Receives a topic's frames no longer, and tells the peers so. Frames published before this are still sent.
+    pub fn unsubscribe(&self, topic: Topic) {
+        if self.0.topics.lock().unwrap_or_else(PoisonError::into_inner).remove(&topic) {
+            self.0.commands.send(Lane::Urgent, Command::Unsubscribe(topic));
+        }
+    }
+
     /// Sends a frame to the topic's subscribers, but not to this node.
     ///
     /// Best effort: the frame is dropped if it is too large for its lane, a queue is full, nobody listens, or the

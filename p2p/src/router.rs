@@ -113,6 +113,12 @@ impl Router {
         }
     }
 
+    pub(crate) fn unsubscribe(&mut self, topic: Topic) {
+        let name = topic.name();
+        self.topics.remove(&name.hash());
+        self.gossipsub.unsubscribe(&name);
+    }
+
     pub(crate) fn publish(&mut self, topic: Topic, frame: Bytes) {
         let (name, bytes) = (topic.name().hash(), frame.len());
         match self.gossipsub.publish(name.clone(), frame) {

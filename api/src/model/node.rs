@@ -18,7 +18,7 @@ pub struct Health {
 pub enum HealthStatus {
     /// All is well.
     Healthy,
-    /// The node works, but a register cannot seal for want of peers.
+    /// The node works, but a register lacks peers, or the node is still catching up as a new reader.
     Degraded,
     /// The node needs its operator.
     Unhealthy,

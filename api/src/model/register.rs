@@ -191,7 +191,7 @@ pub struct Transaction {
     pub instance_id: Option<InstanceId>,
     /// The action that it takes or rejects.
     pub action_id: Option<i64>,
-    /// Why it was refused. Shown only to the signer's holder, at the node where it was submitted.
+    /// Why it was refused. Shown only to the signer's holder.
     pub reason: Option<String>,
     /// The fields at fault, shown like `reason`.
     pub errors: Vec<Finding>,

@@ -36,19 +36,18 @@ impl Peers {
         Ok(match request.kind.context("it is of an unknown kind")? {
             Kind::Card(_) => self.registers.shared().keys.card().encode(),
             Kind::Invitation(genesis) => wire::encode(&wire::InvitationReply { joined: self.consider(peer, genesis)? }),
-            Kind::FirstRoster(lineup) => self.make_first_roster(peer, lineup)?,
-            Kind::Acceptance(_) | Kind::View(_) | Kind::Hold(_) | Kind::Chunk(_) => {
-                anyhow::bail!("it is of an unknown kind")
-            }
+            Kind::Founding(request) => self.prepare_genesis(peer, request)?,
+            Kind::Hold(request) => self.files.answer_hold(peer, &request)?,
+            Kind::Chunk(request) => self.files.answer_chunk(peer, &request)?,
+            Kind::Acceptance(request) => self.accept(peer, request)?,
+            Kind::View(request) => self.serve_view(peer, request)?,
             Kind::Heights(heights) => self.answer_heights(peer, heights)?,
-            Kind::Dockets(wanted) => {
-                match self.shared_with(&peer, &RegisterId::from_field("register", &wanted.register)?) {
-                    Some(register) => register.serve_dockets(wanted.first).inspect_err(|error| {
-                        tracing::error!(register = %register.id, "cannot serve dockets: {error}");
-                    })?,
-                    None => wire::encode(&wire::Dockets::default()),
-                }
-            }
+            Kind::Dockets(wanted) => match self.registers.get(&RegisterId::from_field("register", &wanted.register)?) {
+                Some(register) => register.serve_dockets(&peer, wanted.first).inspect_err(|error| {
+                    tracing::error!(register = %register.id, "cannot serve dockets: {error}");
+                })?,
+                None => wire::encode(&wire::Dockets::default()),
+            },
         })
     }
 

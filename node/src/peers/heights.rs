@@ -10,7 +10,7 @@ use docketd_ledger::wire::{self, peer_request::Kind};
 use docketd_ledger::{DecodeError, NodeId, RegisterId};
 use futures::future::join_all;
 use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
+use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::Peers;
@@ -18,6 +18,7 @@ use crate::registers::Joined;
 
 /// One exchange with each peer covers all registers, so it can be slow and still cheap.
 const EXCHANGE_INTERVAL: Duration = Duration::from_secs(10);
+const CONCURRENT_BRIEFINGS: usize = 8;
 const REGISTERS_PER_REQUEST: usize = 8192;
 /// How long a client's request may wait for peers to answer, and for the node to catch up with them in all.
 const ANSWER_PATIENCE: Duration = Duration::from_millis(500);
@@ -48,32 +49,48 @@ impl Peers {
         }
     }
 
-    pub(crate) fn connected(&self) -> Vec<NodeId> {
-        let peers = self.registers.shared().network.peers();
-        peers.into_iter().filter(|peer| peer.connected).map(|peer| peer.node_id).collect()
+    /// A new roster may have a new gossip key, and a new member. Whoever lacks its docket hears nothing by gossip.
+    pub(super) async fn announce_rosters(self) {
+        let mut briefings = JoinSet::new();
+        loop {
+            let id = self.registers.shared().reseated.next(|_| true).await;
+            let Some(register) = self.registers.get(&id) else { continue };
+            while briefings.try_join_next().is_some() {}
+            while briefings.len() >= CONCURRENT_BRIEFINGS {
+                briefings.join_next().await;
+            }
+            let peers = self.clone();
+            briefings.spawn(async move {
+                join_all(peers.connected().into_iter().map(|peer| peers.brief(peer, &register))).await;
+            });
+        }
     }
 
-    /// How many of `registers` have no quorum among this node and its connected peers.
-    pub(crate) fn count_cut_off(&self, registers: &[Arc<Joined>]) -> usize {
-        let mut reachable = self.connected();
-        reachable.push(self.registers.shared().keys.id());
-        let rosters = registers.iter().map(|register| register.roster());
-        rosters
-            .filter(|roster| reachable.iter().filter_map(|node| roster.validator(node)).count() < roster.quorum())
-            .count()
+    /// Tells one peer where a register stands, and invites it if it is a newcomer.
+    pub(crate) async fn brief(&self, peer: NodeId, register: &Arc<Joined>) {
+        let _ = timeout(CATCH_UP_PATIENCE, self.exchange_on(peer, std::slice::from_ref(register))).await;
     }
 
     async fn exchange_with(self, peer: NodeId) {
+        self.exchange_on(peer, &self.registers.all()).await;
+    }
+
+    async fn exchange_on(&self, peer: NodeId, registers: &[Arc<Joined>]) {
         let exchange = async {
-            for (register, height) in self.ask_heights(peer, &self.registers.all()).await? {
+            let mut joined = Vec::new();
+            for (register, _) in
+                self.ask_heights(peer, registers).await?.into_iter().filter(|(_, height)| height.is_none())
+            {
                 // One register that the peer cannot join must not keep it from the rest.
-                if height.is_none()
-                    && let Err(error) = self.invite(peer, &register.genesis).await
-                {
-                    tracing::debug!(register = %register.id, %peer, "cannot deliver an invitation: {error:#}");
+                match self.invite(peer, &register.genesis).await {
+                    Ok(has_joined) => joined.extend(has_joined.then_some(register)),
+                    Err(error) => {
+                        tracing::debug!(register = %register.id, %peer, "cannot deliver an invitation: {error:#}");
+                    }
                 }
             }
-            anyhow::Ok(())
+            // It has only the genesis of these, and learns from this that there is more.
+            self.ask_heights(peer, &joined).await
         };
         if let Err(error) = exchange.await {
             tracing::debug!(%peer, "cannot compare heights: {error:#}");
@@ -93,14 +110,18 @@ impl Peers {
             }
         };
         let with_all = async {
-            // A node that has just started is the likeliest to be behind, and has nobody to ask yet.
-            while self.started.elapsed() < CATCH_UP_PATIENCE && self.count_cut_off(registers) > 0 {
-                sleep(CONNECTION_POLL).await;
-            }
+            self.await_connections(|| self.count_cut_off(registers) == 0).await;
             let _place = self.catch_ups.acquire().await;
             join_all(self.connected().into_iter().map(with_peer)).await;
         };
         let _ = timeout(CATCH_UP_PATIENCE, with_all).await;
+    }
+
+    /// A node that has just started is the likeliest to be behind, and has nobody to ask yet.
+    pub(super) async fn await_connections(&self, are_enough: impl Fn() -> bool) {
+        while self.started.elapsed() < CATCH_UP_PATIENCE && !are_enough() {
+            sleep(CONNECTION_POLL).await;
+        }
     }
 
     /// The peer's height in each of `registers` that it is a member of. It has none in one that it has not joined.
@@ -109,11 +130,13 @@ impl Peers {
         peer: NodeId,
         registers: &[Arc<Joined>],
     ) -> anyhow::Result<Vec<(Arc<Joined>, Option<u64>)>> {
-        let shared: Vec<_> = registers.iter().filter(|register| register.roster().is_member(&peer)).cloned().collect();
+        let shared: Vec<_> =
+            registers.iter().filter(|register| register.horizon_of(&peer).is_some()).cloned().collect();
         let mut heights = Vec::new();
         for registers in shared.chunks(REGISTERS_PER_REQUEST) {
-            let theirs = decode(self.registers.shared().ask(peer, Kind::Heights(encode(registers))).await?)?;
-            for register in registers {
+            let theirs = decode(self.registers.shared().ask(peer, Kind::Heights(encode(registers, &peer))).await?)?;
+            // One that has left is told of its removal, and is not listened to.
+            for register in registers.iter().filter(|register| register.roster().is_member(&peer)) {
                 let height = theirs.get(&register.id).copied();
                 register.hear_height(peer, height.unwrap_or_default());
                 heights.push((register.clone(), height));
@@ -122,21 +145,29 @@ impl Peers {
         Ok(heights)
     }
 
-    pub(super) fn answer_heights(&self, peer: NodeId, theirs: Bytes) -> Result<Bytes, DecodeError> {
+    pub(super) fn answer_heights(&self, peer: NodeId, theirs: Bytes) -> anyhow::Result<Bytes> {
         let mut held = Vec::new();
         for (id, height) in decode(theirs)? {
-            if let Some(register) = self.shared_with(&peer, &id) {
+            let Some(register) = self.registers.get(&id) else { continue };
+            // The peer may be in a later roster than this node has. Its dockets are checked like anyone's.
+            if register.roster().is_member(&peer)
+                || self.trusted.contains(&peer)
+                || (!register.is_member() && self.has_accepted(&id)?)
+            {
                 register.hear_height(peer, height);
-                held.push(register);
             }
+            held.push(register);
         }
-        Ok(encode(&held))
+        Ok(encode(&held, &peer))
     }
 }
 
-fn encode(registers: &[Arc<Joined>]) -> Bytes {
-    let height = |register: &Arc<Joined>| wire::Height { register: register.id.to_field(), height: register.height() };
-    wire::encode(&wire::Heights { registers: registers.iter().map(height).collect() })
+/// How far the peer may follow each register. Those in which it never had a seat are left out.
+fn encode(registers: &[Arc<Joined>], peer: &NodeId) -> Bytes {
+    let height = |register: &Arc<Joined>| {
+        Some(wire::Height { register: register.id.to_field(), height: register.horizon_of(peer)? })
+    };
+    wire::encode(&wire::Heights { registers: registers.iter().filter_map(height).collect() })
 }
 
 fn decode(bytes: Bytes) -> Result<BTreeMap<RegisterId, u64>, DecodeError> {

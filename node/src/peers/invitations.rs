@@ -5,9 +5,10 @@ use std::sync::PoisonError;
 use anyhow::ensure;
 use bytes::Bytes;
 use docketd_ledger::wire::{self, peer_request::Kind};
-use docketd_ledger::{FirstRoster, Genesis, Lineup, NodeCard, NodeId};
+use docketd_ledger::{Genesis, Lineup, NodeCard, NodeId};
 
 use super::Peers;
+use crate::clock;
 
 impl Peers {
     /// The public keys of this node or of a connected peer.
@@ -22,16 +23,22 @@ impl Peers {
     }
 
     /// Has a reader make a new register's keys, for a founder that is not to have them.
-    pub(crate) async fn first_roster_from(&self, reader: NodeId, lineup: &Lineup) -> anyhow::Result<FirstRoster> {
-        let first =
-            FirstRoster::decode(self.registers.shared().ask(reader, Kind::FirstRoster(lineup.encode())).await?)?;
-        ensure!(first.lineup() == lineup, "it answered with other members or roles");
-        Ok(first)
+    pub(crate) async fn found_through(&self, reader: NodeId, name: &str, lineup: &Lineup) -> anyhow::Result<Genesis> {
+        let (shared, request) =
+            (self.registers.shared(), wire::FoundingRequest { name: name.to_owned(), lineup: lineup.encode() });
+        let genesis = Genesis::countersign(&shared.keys, shared.ask(reader, Kind::Founding(request)).await?)?;
+        let is_as_asked =
+            genesis.name() == name && genesis.roster().lineup() == lineup && genesis.founder() == shared.keys.id();
+        ensure!(is_as_asked, "it answered with another register than the one asked for");
+        // No later docket could be earlier, so a time far ahead would stop the register's clock.
+        ensure!(genesis.header().time_ms.abs_diff(clock::now().wall_ms) <= 30_000, "its clock is far from this node's");
+        Ok(genesis)
     }
 
-    pub(super) fn make_first_roster(&self, peer: NodeId, lineup: Bytes) -> anyhow::Result<Bytes> {
-        ensure!(self.trusted.contains(&peer), "the peer is not trusted to found a register with this node");
-        Ok(FirstRoster::make(&self.registers.shared().keys, Lineup::decode(lineup)?, &mut rand::rng())?.encode())
+    pub(super) fn prepare_genesis(&self, founder: NodeId, request: wire::FoundingRequest) -> anyhow::Result<Bytes> {
+        ensure!(self.trusted.contains(&founder), "the peer is not trusted to found a register with this node");
+        let (keys, lineup) = (&self.registers.shared().keys, Lineup::decode(request.lineup)?);
+        Ok(Genesis::prepare(keys, founder, &request.name, lineup, clock::now().wall_ms, &mut rand::rng())?)
     }
 
     /// Returns whether the peer has joined.
@@ -40,10 +47,15 @@ impl Peers {
         Ok(wire::decode::<wire::InvitationReply>("the reply", reply, 0)?.joined)
     }
 
-    /// Any member may deliver an invitation. What counts is the founder, who signed it.
+    /// Any member may deliver an invitation. What counts is the founder, who signed it, or this node's own acceptance.
     pub(super) fn consider(&self, peer: NodeId, genesis: Bytes) -> anyhow::Result<bool> {
         let genesis = Genesis::decode(genesis)?;
         let (register, founder) = (genesis.register(), genesis.founder());
+        // A newcomer cannot know who the members are until it has the chain.
+        if self.has_accepted(&register)? {
+            self.registers.join(&genesis, self.first_organization)?;
+            return Ok(true);
+        }
         ensure!(genesis.roster().is_member(&peer), "the invitation comes from outside the register");
         if self.registers.get(&register).is_some() {
             return Ok(true);

@@ -1,7 +1,10 @@
 //! Stepping one register's validator, and carrying out its effects in the order that safety needs.
 
+mod outage;
+
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use docketd_consensus::{Effects, Event, Halt, Validator};
@@ -10,29 +13,37 @@ use docketd_p2p::{Lane, Topic};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
+use self::outage::Outage;
 use super::inbox::{Admission, Work};
 use super::sync::answer_fetch;
-use super::{Ending, Joined, lock};
+use super::{Ending, Joined, Misconduct, lock};
 use crate::clock;
 
 /// The events of one step share one sync. A vote that one of them causes waits for the rest, so a step takes no
 /// further event after this long.
 const STEP_TIME: Duration = Duration::from_millis(20);
 
+/// The clients of one step, by ticket.
+type Submissions = Vec<Option<(TransactionId, Admission)>>;
+
 pub(super) struct Driver {
     validator: Validator,
     /// One for each admitted transaction that has not ended. Dropping it wakes the clients that wait.
     endings: HashMap<TransactionId, watch::Sender<()>>,
     alarm: Option<(u64, AbortHandle)>,
+    outage: Option<Outage>,
 }
 
 impl Driver {
     pub(super) fn new(validator: Validator) -> Self {
-        Self { validator, endings: HashMap::new(), alarm: None }
+        Self { validator, endings: HashMap::new(), alarm: None, outage: None }
     }
 
     pub(super) fn step(&mut self, register: &Arc<Joined>) {
-        let mut submissions: Vec<Option<(TransactionId, Admission)>> = Vec::new();
+        if !self.ride_out(register) {
+            return;
+        }
+        let mut submissions: Submissions = Vec::new();
         let (started, mut is_first) = (Instant::now(), true);
         let next =
             || (std::mem::take(&mut is_first) || started.elapsed() < STEP_TIME).then(|| lock(&register.inbox).pop())?;
@@ -46,12 +57,18 @@ impl Driver {
         let effects = match self.validator.step(clock::now(), &register.store, &mut events) {
             Ok(effects) => effects,
             Err(Halt::Read(error)) => return fail(register, &error),
+            Err(Halt::Signer(cause)) => return self.lose_signer(register, &cause),
             Err(halt) => {
                 tracing::error!(register = %register.id, "halting the register: {halt}");
                 register.halted.get_or_init(|| halt.to_string());
                 return;
             }
         };
+        self.end_outage(register);
+        self.carry_out(register, effects, submissions);
+    }
+
+    fn carry_out(&mut self, register: &Arc<Joined>, effects: Effects, mut submissions: Submissions) {
         // Nothing is sent or acknowledged before it is durable.
         let admitted = effects.admissions.iter().filter(|(_, result)| result.is_ok());
         let requests =
@@ -61,8 +78,11 @@ impl Driver {
             return fail(register, &error);
         }
         broadcast(register, &effects);
-        if let Some(membership) = effects.membership {
-            register.take_up(membership);
+        if let Some(replayed) = &effects.writes.replayed {
+            register.run_height.store(replayed.run_height, Ordering::Release);
+        }
+        if let Some((membership, commit)) = effects.membership.zip(effects.writes.commit.as_ref()) {
+            register.change_roster(membership, commit.sealed.docket.header().number);
         }
         for (ticket, result) in effects.admissions {
             if let Some((id, admission)) = submissions.get_mut(ticket as usize).and_then(Option::take) {
@@ -73,16 +93,21 @@ impl Driver {
         if let Some(commit) = effects.writes.commit {
             let (number, entries) = (commit.sealed.docket.header().number, commit.sealed.docket.entries().len());
             tracing::info!(register = %register.id, docket = number, entries, round = commit.sealed.certificate.round(), "sealed");
+            if commit.is_run {
+                register.run_height.store(number, Ordering::Release);
+            }
             register.height.send_replace(number);
             register.shared.sealed.send_replace(());
             commit.settled.iter().for_each(|(id, ..)| drop(self.endings.remove(id)));
+            if !register.is_reader() {
+                register.shared.unread.ring(register.id);
+            }
+            if commit.roster.is_some() {
+                register.shared.reseated.ring(register.id);
+            }
         }
-        for validator in effects.equivocators {
-            tracing::warn!(register = %register.id, %validator, "a validator signed twice in one round");
-        }
-        for reader in effects.false_endorsers {
-            tracing::warn!(register = %register.id, %reader, "a reader endorsed another outcome than the one that was sealed");
-        }
+        effects.equivocators.into_iter().for_each(|validator| register.catch(validator, Misconduct::Equivocation));
+        effects.false_endorsers.into_iter().for_each(|reader| register.catch(reader, Misconduct::FalseEndorsement));
         if let Some(fetch) = effects.fetch {
             tokio::spawn(answer_fetch(register.clone(), fetch));
         }

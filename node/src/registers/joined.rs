@@ -1,18 +1,20 @@
 //! One register, as the rest of the node sees it.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 
 use docketd_api::NodeError;
-use docketd_consensus::{Event, GateError, Membership, Records, Validator};
-use docketd_ledger::{Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction, TransactionId};
+use docketd_blueprint::Blueprint;
+use docketd_consensus::{Event, GateError, Instance, Membership, ReadError, Records, Validator};
+use docketd_ledger::{Digest, Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction, TransactionId};
 use docketd_p2p::Topic;
 use docketd_storage::RegisterStore;
 use docketd_tenant::OrganizationId;
 use tokio::sync::{oneshot, watch};
 
+use super::conduct::Conduct;
 use super::driver::Driver;
 use super::inbox::{Admission, Inbox, Work};
 use super::{KeyedRequest, Shared, lock};
@@ -27,10 +29,17 @@ pub(crate) struct Joined {
     membership: Mutex<Arc<Membership>>,
     pub(super) inbox: Mutex<Inbox>,
     pub(super) height: watch::Sender<u64>,
+    /// The last docket that this node has run as a reader, having run all before it.
+    pub(super) run_height: AtomicU64,
+    /// Each node that has left the register, with the docket that last removed it.
+    departed: Mutex<BTreeMap<NodeId, u64>>,
+    pub(super) conduct: Mutex<Conduct>,
     /// Members that claimed a height and did not make it good, each with the time until which nobody waits for it.
     pub(super) doubted: watch::Sender<BTreeMap<NodeId, Instant>>,
     /// Why its validator cannot go on.
     pub(super) halted: OnceLock<String>,
+    /// Why the separate signer gave it no signature, until it carries on.
+    pub(super) unsigned: Mutex<Option<String>>,
     driver: Mutex<Driver>,
 }
 
@@ -53,8 +62,15 @@ impl Joined {
         let has_work = !recovered.pending.is_empty()
             || !recovered.log.is_empty()
             || (is_reader && (recovered.run_height < recovered.tip.number || store.approved_proposal()?.is_some()));
-        let height = watch::Sender::new(recovered.tip.number);
+        let (height, run_height) = (watch::Sender::new(recovered.tip.number), recovered.run_height.into());
+        let (mut departed, mut before) = (BTreeMap::new(), genesis.roster().clone());
+        for change in store.roster_changes()? {
+            let (number, roster) = change?;
+            departed.extend(leavers(&before, &roster, number));
+            before = roster;
+        }
         let (validator, membership) = Validator::new(shared.keys.clone(), id, recovered, shared.blueprints.clone());
+        let validator = shared.give_signer(id, validator);
         let outside = Membership { roster: membership.roster.clone(), gate: None };
         let register = Arc::new(Self {
             id,
@@ -65,11 +81,18 @@ impl Joined {
             membership: Mutex::new(Arc::new(outside)),
             inbox: Mutex::default(),
             height,
+            run_height,
+            departed: Mutex::new(departed),
+            conduct: Mutex::default(),
             doubted: watch::Sender::default(),
             halted: OnceLock::new(),
+            unsigned: Mutex::default(),
             driver: Mutex::new(Driver::new(validator)),
         });
         register.take_up(membership);
+        if !is_reader {
+            register.shared.unread.ring(id);
+        }
         if has_work {
             register.wake();
         }
@@ -85,8 +108,50 @@ impl Joined {
         lock(&self.membership).clone()
     }
 
+    /// Whether the roster in force names this node. It may not yet, or not any more.
+    pub(crate) fn is_member(&self) -> bool {
+        self.roster().is_member(&self.shared.keys.id())
+    }
+
+    pub(crate) fn is_reader(&self) -> bool {
+        self.roster().is_reader(&self.shared.keys.id())
+    }
+
+    pub(crate) fn run_height(&self) -> u64 {
+        self.run_height.load(Ordering::Acquire)
+    }
+
+    /// Whether this node is a reader that has yet to run the dockets from before it had the keys.
+    pub(crate) fn is_replaying(&self) -> bool {
+        self.is_reader() && self.height() > self.run_height()
+    }
+
+    /// Whether this node works out an instance's secrets itself, and so needs no reader for them.
+    pub(crate) fn runs(&self, instance: &Instance) -> bool {
+        self.is_reader() && !self.is_replaying() && !instance.is_frozen
+    }
+
+    /// A published blueprint, unless this release cannot compile it.
+    pub(crate) fn compiled(&self, hash: &Digest) -> Result<Option<Arc<Blueprint>>, ReadError> {
+        self.shared.blueprints.load(&self.store, hash)
+    }
+
+    /// The last docket that a peer may have: the latest for a member, and for one that has left, the one that removed it.
+    pub(crate) fn horizon_of(&self, peer: &NodeId) -> Option<u64> {
+        // The roster changes before the height does, so in this order no later docket slips through.
+        let height = self.height();
+        if self.roster().is_member(peer) { Some(height) } else { Some(height.min(*lock(&self.departed).get(peer)?)) }
+    }
+
+    /// Moves to the roster that the docket with this number puts into force.
+    pub(super) fn change_roster(self: &Arc<Self>, membership: Membership, number: u64) {
+        let before = self.roster();
+        lock(&self.departed).extend(leavers(&before, &membership.roster, number));
+        self.take_up(membership);
+    }
+
     /// Moves to a roster, and to its gossip topic.
-    pub(super) fn take_up(self: &Arc<Self>, membership: Membership) {
+    fn take_up(self: &Arc<Self>, membership: Membership) {
         let topic_of = |membership: &Membership| {
             membership.gate.as_ref().filter(|_| membership.roster.members().len() > 1).map(|gate| Topic(gate.topic()))
         };
@@ -95,6 +160,7 @@ impl Joined {
         let mut topics = lock(&self.shared.topics);
         if let Some(old) = old.filter(|old| Some(*old) != new) {
             topics.remove(&old);
+            self.shared.network.unsubscribe(old);
         }
         if let Some(new) = new {
             topics.insert(new, Arc::downgrade(self));
@@ -111,7 +177,7 @@ impl Joined {
     }
 
     /// Returns once the node has stored the docket with this number.
-    pub(super) async fn reach(&self, height: u64) {
+    pub(crate) async fn reach(&self, height: u64) {
         let _ = self.height.subscribe().wait_for(|own| *own >= height).await;
     }
 
@@ -136,7 +202,10 @@ impl Joined {
             }
             let gone = |_| match register.halted.get() {
                 Some(cause) => NodeError::Unavailable(format!("this node has halted the register: {cause}")),
-                None => NodeError::Unavailable("the node is stopping".to_owned()),
+                None => NodeError::Unavailable(match lock(&register.unsigned).as_ref() {
+                    Some(cause) => format!("this node's signer gives no signature: {cause}"),
+                    None => "the node is stopping".to_owned(),
+                }),
             };
             Ok(admitted.await.map_err(gone)??)
         }
@@ -189,4 +258,8 @@ impl Joined {
             self.shared.faults.raise(format!("the validator of register {} panicked", self.id));
         }
     }
+}
+
+fn leavers<'a>(before: &'a Roster, after: &'a Roster, number: u64) -> impl Iterator<Item = (NodeId, u64)> + 'a {
+    before.members().filter(|node| !after.is_member(node)).map(move |node| (node, number))
 }

@@ -38,10 +38,10 @@ impl Joined {
             .send_modify(|doubted| _ = doubted.entry(peer).and_modify(|old| *old = until.max(*old)).or_insert(until));
     }
 
-    /// The reply to a member that asks for the dockets from `first` on.
-    pub(crate) fn serve_dockets(&self, first: u64) -> Result<Bytes, StoreError> {
+    /// The reply to a peer that asks for the dockets from `first` on. A stranger gets none.
+    pub(crate) fn serve_dockets(&self, peer: &NodeId, first: u64) -> Result<Bytes, StoreError> {
         let (mut dockets, mut size_bytes) = (Vec::new(), 0);
-        for number in (first.max(1)..=self.height()).take(DOCKETS_PER_REPLY) {
+        for number in (first.max(1)..=self.horizon_of(peer).unwrap_or_default()).take(DOCKETS_PER_REPLY) {
             let docket = self.store.encoded_docket(number)?.ok_or_else(|| StoreError::missing("docket"))?;
             size_bytes += docket.len();
             if size_bytes > BYTES_PER_REPLY && !dockets.is_empty() {

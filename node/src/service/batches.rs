@@ -46,6 +46,7 @@ impl Item for Transaction {
         if matches!(self.header().kind, Kind::Publish(_)) && !caller.may_design() {
             return Err(NodeError::MayNotPublish);
         }
+        service.confirm_attachments(&register, self.header())?;
         Ok(Signed { register, transaction: self.clone() })
     }
 }
@@ -88,6 +89,7 @@ impl Service {
         let results =
             (0..).zip(items.iter()).map(|(index, _)| results.remove(&index).unwrap_or(Err(NodeError::EarlierPending)));
         let results: Vec<_> = results.collect();
+        self.complete_reports(caller, results.iter().flatten().filter_map(Awaited::unrun).collect()).await;
         self.blocking(caller, move |service, caller| {
             service.keep_refusals(&claim, &results)?;
             let mut room_bytes = MAX_RESULTS_BYTES;
@@ -111,7 +113,7 @@ impl Service {
         let prepared = self.blocking(caller, move |service, caller| {
             let prepare = |index| {
                 let item = items.get(usize::from(index))?;
-                Some((index, service.find_or_sign(caller, &claim, index, || item.sign(service, caller))))
+                Some((index, service.find_or_sign(caller, &claim, index, item.sender(), || item.sign(service, caller))))
             };
             Ok(indexes.into_iter().filter_map(prepare).collect::<Vec<_>>())
         });

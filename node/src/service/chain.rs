@@ -98,6 +98,7 @@ impl Service {
     /// Whether the caller may be told what is meant for a transaction's signer alone.
     pub(super) fn speaks_for(&self, caller: &Caller, signer: &Address) -> Reply<bool> {
         Ok(self.tenant.wallet_key(caller, signer)?.is_some()
+            || self.registers.shared().keys.id().address() == *signer
             || self.tenant.publisher_key(caller.organization)?.address() == *signer)
     }
 }

@@ -1,22 +1,21 @@
-//! Starting and reading instances, and each party's view of them.
+//! Starting and reading instances.
 
 use std::sync::Arc;
 
 use docketd_api::NodeError;
 use docketd_api::model::{
-    self, EndReason, InstanceState, NewInstance, OpenAction, Terms, TransactionStatus, WalletView,
+    self, EndReason, InstanceState, NewInstance, OpenAction, Terms, TransactionStatus, WalletChoice,
 };
-use docketd_blueprint::{Blueprint, MergedView, View};
+use docketd_blueprint::Blueprint;
 use docketd_consensus::{Instance, Objection, Records, Version};
 use docketd_ledger::{
     Address, Binding, BlueprintId, End, InstanceId, Kind, Outcome, Position, Start, TransactionId, WalletKey,
 };
 use docketd_storage::{SealedEntry, StoreError};
 use docketd_tenant::Caller;
-use serde_json::value::RawValue;
 
 use super::submitting::Signed;
-use super::{Reply, Service, internal};
+use super::{Reply, Service, internal, names};
 use crate::clock;
 use crate::registers::Joined;
 
@@ -28,6 +27,10 @@ impl Service {
         new: NewInstance,
         terms: Terms,
     ) -> Reply<model::Instance> {
+        if new.participant_wallets.values().any(|choice| matches!(choice, WalletChoice::Name(_))) {
+            // A docket that this node lacks may give the name to a wallet, or to a second one.
+            self.peers.catch_up(&[self.owned(caller, &new.register_id)?]).await;
+        }
         let awaited = self.submit_once(caller, new, terms, Self::sign_start).await?;
         self.blocking(caller, move |service, caller| {
             let ended = awaited.end()?;
@@ -51,7 +54,7 @@ impl Service {
             None => register.store.latest_version(&new.blueprint_id).map_err(internal)?,
         };
         let (version, blueprint) = self.version(&register, &new.blueprint_id, number)?;
-        let mut wallets = new.participant_wallets.clone();
+        let mut wallets = names::resolve(&register, &new.participant_wallets)?;
         for participant in blueprint.participants() {
             if let Some(pinned) = participant.wallet_address.as_deref().and_then(|text| text.parse().ok()) {
                 wallets.entry(participant.id.clone()).or_insert(pinned);
@@ -71,7 +74,7 @@ impl Service {
             version: number,
             version_hash: version.hash,
             bindings,
-            accepted_issuers: Vec::new(),
+            accepted_issuers: new.accepted_issuers.clone().unwrap_or_default(),
         };
         Signed::new(register, &key, Kind::Start(start), &[])
     }
@@ -88,9 +91,8 @@ impl Service {
         instance: Instance,
     ) -> Reply<model::Instance> {
         let current_actions = self.open_actions(register, &instance, &instance.position)?;
-        let Instance { blueprint, version, bindings, position, .. } = instance;
-        let start =
-            Start { blueprint, version, version_hash: Default::default(), bindings, accepted_issuers: Vec::new() };
+        let Instance { blueprint, version, bindings, accepted_issuers, position, .. } = instance;
+        let start = Start { blueprint, version, version_hash: Default::default(), bindings, accepted_issuers };
         Ok(model::Instance {
             status: TransactionStatus::Sealed,
             state: match position.end {
@@ -106,20 +108,6 @@ impl Service {
             updated_at: Some(clock::timestamp(instance.updated_ms)),
             ..describe_start(id, register, &start)
         })
-    }
-
-    pub(super) fn read_view(&self, caller: &Caller, instance_id: InstanceId, wallet: Address) -> Reply<WalletView> {
-        let (register, instance) = self.find_instance(caller, &instance_id)?;
-        self.held_key(caller, &wallet, "/wallet")?;
-        if instance.is_frozen {
-            return Err(Objection::Frozen.into());
-        }
-        let mut merged = MergedView::default();
-        for view in register.store.views(&instance_id, &wallet).map_err(internal)? {
-            merged.add(&View::from_bytes(&view.map_err(internal)?).map_err(internal)?).map_err(internal)?;
-        }
-        let data = RawValue::from_string(String::from_utf8(merged.to_bytes()).map_err(internal)?).map_err(internal)?;
-        Ok(WalletView { instance_id, wallet, data, is_truncated: merged.is_truncated() })
     }
 
     pub(super) fn find_instance(&self, caller: &Caller, id: &InstanceId) -> Reply<(Arc<Joined>, Instance)> {
@@ -199,6 +187,7 @@ fn describe_start(id: InstanceId, register: &Joined, start: &Start) -> model::In
             .iter()
             .map(|binding| (binding.participant.clone(), binding.wallet))
             .collect(),
+        accepted_issuers: start.accepted_issuers.clone(),
         transaction_id: TransactionId::from_bytes(*id.as_bytes()),
         status: TransactionStatus::Pending,
         state: InstanceState::Active,

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use docketd_api::NodeError;
 use docketd_api::model::{
-    self, ActionDetails, HistoryEntry, InstanceFilter, InstanceState, Page, PageRequest, TransactionFilter,
+    self, ActionDetails, Asker, HistoryEntry, InstanceFilter, InstanceState, Page, PageRequest, TransactionFilter,
     WaitingAction,
 };
 use docketd_blueprint::{Blueprint, MergedView, View};
-use docketd_consensus::{Instance, Objection, Records};
+use docketd_consensus::{Instance, Records};
 use docketd_ledger::{Address, InstanceId, Outcome, RegisterId, TransactionId};
 use docketd_storage::{List, Listed, SealedEntry, Stage, StoreError};
 use docketd_tenant::Caller;
@@ -18,6 +18,7 @@ use super::chain::{describe_sealed, instance_of, kind_of, status_of};
 use super::instances::end_reason;
 use super::{Reply, Service, internal};
 use crate::clock;
+use crate::peers::Gap;
 use crate::registers::Joined;
 
 /// A title may be as long as its blueprint, and a page repeats it.
@@ -112,12 +113,13 @@ impl Service {
     pub(super) fn list_inbox(
         &self,
         caller: &Caller,
-        wallet: Address,
+        asker: &Asker,
         register: RegisterId,
         page: PageRequest,
     ) -> Reply<Page<WaitingAction>> {
-        let register = self.owned_with_wallet(caller, &register, &wallet)?;
-        page_of([(&*register, List::Inbox(wallet))], page, |register, Listed { id, entry, opening }| {
+        let register = self.owned(caller, &register)?;
+        self.pass_of(caller, &register, InstanceId::default(), asker)?;
+        page_of([(&*register, List::Inbox(asker.wallet))], page, |register, Listed { id, entry, opening }| {
             let (instance_id, instance) = instance_at(register, id, &entry)?;
             let opening = match &entry.outcome {
                 Outcome::Advanced { position, .. } => position.open.get(opening),
@@ -150,8 +152,9 @@ impl Service {
         let entry = register.store.entry(&id).map_err(internal)?.ok_or_else(unknown)?;
         let instance_id = instance_of(id, &entry.header).ok_or_else(unknown)?;
         let instance = register.store.instance(&instance_id).map_err(internal)?.ok_or_else(unknown)?;
-        if instance.is_frozen {
-            return Err(Objection::Frozen.into());
+        // It was sealed after its view was looked for. The caller tries again.
+        if entry.outcome != Outcome::Refused && Gap::find(&register, id, &entry, wallet).map_err(internal)?.is_some() {
+            return Err(unknown());
         }
         let mut merged = MergedView::default();
         if let Some(view) = register.store.view(&instance_id, &wallet, entry.step).map_err(internal)? {

@@ -3,9 +3,10 @@
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
-    ActionDetails, ActionReply, ChainCheck, Docket, EventFilter, Health, HealthStatus, HistoryEntry, Instance,
+    ActionDetails, ActionReply, Asker, ChainCheck, Docket, EventFilter, Health, HealthStatus, HistoryEntry, Instance,
     InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register,
-    StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
+    StartableBlueprint, Terms, Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction,
+    WalletView,
 };
 use docketd_api::{Node, Subscription};
 use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
@@ -24,9 +25,27 @@ impl Node for Service {
             status = HealthStatus::Degraded;
             reasons.push(format!("no quorum: too few validators are connected in {cut_off} of the node's registers"));
         }
+        let short_of_readers = self.peers.count_short_of_readers(&registers);
+        if short_of_readers > 0 {
+            status = HealthStatus::Degraded;
+            reasons.push(format!(
+                "no readers: too few readers are connected in {short_of_readers} of the node's registers"
+            ));
+        }
+        let replaying = registers.iter().filter(|register| register.is_replaying()).count();
+        if replaying > 0 {
+            status = HealthStatus::Degraded;
+            reasons.push(format!(
+                "replaying: as a new reader, the node is running the past of {replaying} of its registers"
+            ));
+        }
         if halted > 0 {
             status = HealthStatus::Unhealthy;
             reasons.push(format!("halted: {halted} of the node's registers cannot go on, and its log says why"));
+        }
+        if let Some(cause) = self.registers.signer_trouble() {
+            status = HealthStatus::Unhealthy;
+            reasons.push(format!("no signer: {cause}"));
         }
         Health { status, reasons }
     }
@@ -88,7 +107,12 @@ impl Node for Service {
 
     async fn transaction(&self, caller: &Caller, register: RegisterId, id: TransactionId) -> Reply<Transaction> {
         let read = move |service: &Self, caller: &Caller| service.read_transaction(caller, &register, id);
-        self.freshly(caller, || self.blocking(caller, read)).await
+        let transaction = self.freshly(caller, || self.blocking(caller, read)).await?;
+        if transaction.status != TransactionStatus::Refused {
+            return Ok(transaction);
+        }
+        self.complete_reports(caller, vec![(self.owned(caller, &register)?, id)]).await;
+        self.blocking(caller, read).await
     }
 
     async fn transactions(
@@ -141,9 +165,8 @@ impl Node for Service {
         self.act_or_reject(caller, turn, terms).await
     }
 
-    async fn view(&self, caller: &Caller, instance: InstanceId, wallet: Address) -> Reply<WalletView> {
-        let read = move |service: &Self, caller: &Caller| service.read_view(caller, instance, wallet);
-        self.freshly(caller, || self.parsing(caller, read)).await
+    async fn view(&self, caller: &Caller, instance: InstanceId, asker: Asker) -> Reply<WalletView> {
+        self.freshly(caller, || self.read_view(caller, instance, asker.clone())).await
     }
 
     async fn startable(
@@ -160,11 +183,11 @@ impl Node for Service {
     async fn inbox(
         &self,
         caller: &Caller,
-        wallet: Address,
+        asker: Asker,
         register: RegisterId,
         page: PageRequest,
     ) -> Reply<Page<WaitingAction>> {
-        self.blocking(caller, move |service, caller| service.list_inbox(caller, wallet, register, page)).await
+        self.blocking(caller, move |service, caller| service.list_inbox(caller, &asker, register, page)).await
     }
 
     async fn action_details(
@@ -175,7 +198,11 @@ impl Node for Service {
         id: TransactionId,
     ) -> Reply<ActionDetails> {
         let read = move |service: &Self, caller: &Caller| service.read_action_details(caller, wallet, register, id);
-        self.freshly(caller, || self.parsing(caller, read)).await
+        self.freshly(caller, || async move {
+            self.complete_step(caller, self.owned(caller, &register)?, id, wallet).await?;
+            self.parsing(caller, read).await
+        })
+        .await
     }
 
     async fn subscribe(&self, caller: &Caller, filter: EventFilter, after: Option<String>) -> Reply<Subscription> {

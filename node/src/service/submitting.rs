@@ -57,6 +57,8 @@ pub(super) struct Applied {
 
 impl Signed {
     pub(super) fn new(register: Arc<Joined>, key: &WalletKey, kind: Kind, payload: &[u8]) -> Reply<Self> {
+        let padded = matches!(kind, Kind::Act(_)).then(|| Transaction::pad(payload));
+        let payload = padded.as_deref().map_or(payload, Vec::as_slice);
         match Transaction::sign(key, register.id, kind, payload, register.roster().data_key(), &mut rand::rng()) {
             Ok(transaction) => Ok(Self { register, transaction }),
             Err(SignError::Limit(limit)) => Err(NodeError::TooLarge(limit.to_string())),
@@ -120,6 +122,15 @@ impl Awaited {
 
     pub(super) fn has_ended(&self) -> bool {
         self.has_ended
+    }
+
+    /// The register and id of an action or a rejection that has ended, and that this node may not have run itself.
+    pub(super) fn unrun(&self) -> Option<(Arc<Joined>, TransactionId)> {
+        let runs_all = self.register.is_reader() && !self.register.is_replaying();
+        // Only where outcomes are endorsed does a reader take a turn for an instance that it has frozen.
+        let is_run = runs_all && self.register.roster().endorsements_needed().is_none();
+        (self.has_ended && !is_run && self.transaction.header.turn().is_some())
+            .then(|| (self.register.clone(), self.transaction.id))
     }
 
     /// Reads the report. A refusal on the ledger is an error, like one at the door.

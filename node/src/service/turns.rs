@@ -6,18 +6,25 @@ use std::sync::Arc;
 use bytes::Bytes;
 use docketd_api::NodeError;
 use docketd_api::model::{self, ActionReply, Finding, Terms, TurnRequest};
-use docketd_consensus::Objection;
+use docketd_blueprint::State;
+use docketd_consensus::{Instance, Objection, progress_of};
 use docketd_ledger::{DecodeError, Kind, Outcome, SignatureCheck, Transaction, Turn};
 use docketd_tenant::Caller;
 use serde_json::value::RawValue;
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
 use super::repeats::Fingerprint;
 use super::submitting::{Awaited, Signed};
 use super::{Reply, Service, internal};
+use crate::peers::Gap;
+use crate::registers::Joined;
 
 const MAX_BATCH_TRANSACTIONS: usize = 1000;
 /// The calculations in one reply. A whole state fits, so only a batch can run out.
 pub(super) const MAX_RESULTS_BYTES: usize = 16 * 1024 * 1024;
+/// Places for parsing a payload at the door. They are taken only on a blocking thread, so no holder waits for one.
+static JUDGING: Semaphore = Semaphore::const_new(4);
 
 impl Service {
     /// Signs a request, unless it is a repeat, and waits for its transaction.
@@ -33,7 +40,7 @@ impl Service {
         let attempt = move || {
             let (request, claim) = (request.clone(), claim.clone());
             let prepare = move |service: &Self, caller: &Caller| {
-                service.find_or_sign(caller, &claim, 0, || sign(service, caller, &request))
+                service.find_or_sign(caller, &claim, 0, request.sender(), || sign(service, caller, &request))
             };
             async { self.blocking(caller, prepare).await?.admit().await }
         };
@@ -47,6 +54,7 @@ impl Service {
         terms: Terms,
     ) -> Reply<ActionReply> {
         let awaited = self.submit_once(caller, request, terms, Self::sign_turn).await?;
+        self.complete_reports(caller, awaited.unrun().into_iter().collect()).await;
         self.blocking(caller, move |service, caller| service.reply_to(caller, awaited, &mut { MAX_RESULTS_BYTES }))
             .await
     }
@@ -56,11 +64,37 @@ impl Service {
         let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
         let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
         let opening = *opening.ok_or(Objection::NotOpen(request.action))?;
-        let turn = Turn::new(request.instance, opening, register.roster().key_epoch());
+        if !register.runs(&instance) {
+            self.judge_without_state(&register, &instance, request)?;
+        }
+        let mut turn = Turn::new(request.instance, opening, register.roster().key_epoch());
+        turn.credentials.clone_from(&request.credentials);
         match &request.turn {
-            model::Turn::Act(payload) => Signed::new(register, &key, Kind::Act(turn), payload),
+            model::Turn::Act(payload) => {
+                turn.attachments = self.attachments_of(&register, payload)?;
+                Signed::new(register, &key, Kind::Act(turn), payload)
+            }
             model::Turn::Reject(reason) => Signed::new(register, &key, Kind::Reject(turn), reason.as_bytes()),
         }
+    }
+
+    /// A node that cannot run a step still has its plain text, and need not spend a docket on an evident refusal.
+    fn judge_without_state(&self, register: &Joined, instance: &Instance, request: &TurnRequest) -> Reply<()> {
+        let TurnRequest { action, wallet, .. } = *request;
+        let Some(blueprint) = self.blueprint_of(register, instance)? else { return Ok(()) };
+        // The validator refuses a turn that is someone else's, whatever its data.
+        if blueprint.sender(action).and_then(|sender| instance.wallet_of(sender)) != Some(wallet) {
+            return Ok(());
+        }
+        let _place = Handle::current().block_on(JUDGING.acquire()).map_err(internal)?;
+        let findings = match &request.turn {
+            model::Turn::Act(payload) => blueprint.dry_validate(action, payload),
+            model::Turn::Reject(reason) => {
+                blueprint.reject(&progress_of(&instance.position), State::default(), action, reason).map(|_| Vec::new())
+            }
+        };
+        let findings = findings.map_err(|refusal| Objection::of_refusal(action, refusal))?;
+        if findings.is_empty() { Ok(()) } else { Err(Objection::InvalidData(findings).into()) }
     }
 
     pub(super) fn read_batch(&self, batch: Bytes) -> Reply<Vec<Transaction>> {
@@ -96,6 +130,26 @@ impl Service {
     pub(super) fn reply_to(&self, caller: &Caller, awaited: Awaited, room_bytes: &mut usize) -> Reply<ActionReply> {
         // Whoever saw a transaction in gossip can submit it too, so submitting does not make the caller its sender.
         let is_sender = self.speaks_for(caller, &awaited.signer())?;
+        self.reply_as(caller, awaited, is_sender, room_bytes)
+    }
+
+    /// Only the sender is told the calculations, and the fields at fault.
+    pub(super) fn reply_as(
+        &self,
+        caller: &Caller,
+        awaited: Awaited,
+        is_sender: bool,
+        room_bytes: &mut usize,
+    ) -> Reply<ActionReply> {
+        let unrun = awaited.unrun().filter(|_| is_sender);
+        // Before the report is read, which is stored together with the view.
+        let lacks_view = match unrun {
+            Some((register, id)) => match register.store.entry(&id).map_err(internal)? {
+                Some(entry) => Gap::find(&register, id, &entry, entry.header.signer).map_err(internal)?.is_some(),
+                None => false,
+            },
+            None => false,
+        };
         let ended = awaited.end().map_err(|error| match error {
             NodeError::Objection(objection) if !is_sender => objection.without_findings().into(),
             error => error,
@@ -109,12 +163,16 @@ impl Service {
             }
             _ => (Vec::new(), false),
         };
+        let has_issued = matches!(ended.outcome(), Some(Outcome::Advanced { credential: Some(_), .. }));
         let (status, docket_number) = (ended.status(), ended.docket_number());
         let (mut calculations, mut warnings) = match ended.applied.filter(|_| is_sender) {
             Some(applied) => (applied.calculations, applied.warnings.into_iter().map(Finding::from).collect()),
             None => ("{}".to_owned(), Vec::new()),
         };
-        if calculations.len() > *room_bytes {
+        if lacks_view {
+            let message = "no reader has served the results yet; read them in the wallet's view".to_owned();
+            warnings.push(Finding { code: "calculations-omitted".to_owned(), path: String::new(), message });
+        } else if calculations.len() > *room_bytes {
             calculations = "{}".to_owned();
             let message = "the reply has no room for the calculations; read them in the wallet's view".to_owned();
             warnings.push(Finding { code: "calculations-omitted".to_owned(), path: String::new(), message });
@@ -126,6 +184,7 @@ impl Service {
             docket_number,
             next_actions,
             calculations: RawValue::from_string(calculations).map_err(internal)?,
+            issued_credential_id: has_issued.then_some(id),
             is_complete,
             warnings,
         })

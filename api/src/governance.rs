@@ -1,0 +1,40 @@
+//! What the API asks of the node about changing a register's roster.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+use docketd_ledger::{RegisterId, TransactionId};
+use docketd_tenant::Caller;
+
+use crate::NodeError;
+use crate::model::{NewProposal, Page, PageRequest, Proposal};
+
+/// Proposals and approvals. The node signs them as a validator, on its administrator's word.
+#[async_trait]
+pub trait Governance {
+    /// Proposes a change, and so approves it.
+    async fn propose(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        proposal: NewProposal,
+        wait: Duration,
+    ) -> Result<Proposal, NodeError>;
+    /// Approves a proposal, unless that would change nothing.
+    async fn approve(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        id: TransactionId,
+        wait: Duration,
+    ) -> Result<Proposal, NodeError>;
+    /// A register's proposals, newest first.
+    async fn proposals(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        page: PageRequest,
+    ) -> Result<Page<Proposal>, NodeError>;
+    /// One proposal.
+    async fn proposal(&self, caller: &Caller, register: RegisterId, id: TransactionId) -> Result<Proposal, NodeError>;
+}

@@ -1,0 +1,107 @@
+//! Changing a register's roster.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use docketd_ledger::{RegisterId, TransactionId};
+use docketd_tenant::Permission::{Administer, Read};
+use utoipa_axum::routes;
+
+use super::{Reply, StatusReply, write_status};
+use crate::access::Access::Needs;
+use crate::access::SignedIn;
+use crate::extract::{Ids, JsonBody, JsonRequest, Paging, Wait};
+use crate::model::{NewProposal, Page, Proposal};
+use crate::router::{Api, Routes};
+
+pub(super) fn add(routes: Routes) -> Routes {
+    routes
+        .add(Needs(Administer), routes!(propose_change))
+        .add(Needs(Administer), routes!(approve_proposal))
+        .add(Needs(Read), routes!(list_proposals))
+        .add(Needs(Read), routes!(get_proposal))
+}
+
+impl JsonRequest for NewProposal {}
+
+/// Propose that a node gain or lose a role
+///
+/// This node must be a validator, and the proposal counts as its approval. A node that is to gain a role must be
+/// connected, and have this node in its `network.trusted_peers`.
+#[utoipa::path(
+    post, path = "/api/registers/{id}/governance/proposals", tag = "Registers",
+    params(("id" = String, Path, description = "The register."), Wait), request_body = NewProposal,
+    responses(
+        (status = 201, description = "The proposal is sealed.", body = Proposal),
+        (status = 202, description = "The proposal, or the change that it completes, is pending.", body = Proposal),
+    ),
+)]
+async fn propose_change(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids(id): Ids<RegisterId>,
+    wait: Wait,
+    JsonBody(proposal): JsonBody<NewProposal>,
+) -> StatusReply<Proposal> {
+    Ok(written(api.node.propose(&caller, id, proposal, wait.duration()).await?, StatusCode::CREATED))
+}
+
+/// Approve a proposal, as this validator
+///
+/// Approving twice, or after the quorum is reached, changes nothing.
+#[utoipa::path(
+    post, path = "/api/registers/{id}/governance/proposals/{proposal}/approve", tag = "Registers",
+    params(
+        ("id" = String, Path, description = "The register."),
+        ("proposal" = String, Path, description = "The proposal."),
+        Wait,
+    ),
+    responses(
+        (status = 200, description = "The approval is sealed.", body = Proposal),
+        (status = 202, description = "The approval, or the change that it completes, is pending.", body = Proposal),
+    ),
+)]
+async fn approve_proposal(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids((id, proposal)): Ids<(RegisterId, TransactionId)>,
+    wait: Wait,
+) -> StatusReply<Proposal> {
+    Ok(written(api.node.approve(&caller, id, proposal, wait.duration()).await?, StatusCode::OK))
+}
+
+/// The register's proposals, newest first
+#[utoipa::path(
+    get, path = "/api/registers/{id}/governance/proposals", tag = "Registers",
+    params(("id" = String, Path, description = "The register."), Paging),
+    responses((status = 200, description = "A page of proposals.", body = Page<Proposal>)),
+)]
+async fn list_proposals(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids(id): Ids<RegisterId>,
+    paging: Paging,
+) -> Reply<Page<Proposal>> {
+    Ok(Json(api.node.proposals(&caller, id, paging.request()).await?))
+}
+
+/// One proposal
+#[utoipa::path(
+    get, path = "/api/registers/{id}/governance/proposals/{proposal}", tag = "Registers",
+    params(
+        ("id" = String, Path, description = "The register."),
+        ("proposal" = String, Path, description = "The proposal."),
+    ),
+    responses((status = 200, description = "The proposal.", body = Proposal)),
+)]
+async fn get_proposal(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids((id, proposal)): Ids<(RegisterId, TransactionId)>,
+) -> Reply<Proposal> {
+    Ok(Json(api.node.proposal(&caller, id, proposal).await?))
+}
+
+fn written(proposal: Proposal, sealed: StatusCode) -> (StatusCode, Json<Proposal>) {
+    (proposal.write_status.map_or(sealed, |status| write_status(status, sealed)), Json(proposal))
+}
