@@ -1,16 +1,24 @@
 //! One module for each subcommand, and what they share.
 
 pub(crate) mod blueprint;
+pub(crate) mod export;
 pub(crate) mod inbox;
 pub(crate) mod init;
 pub(crate) mod instance;
+pub(crate) mod keys;
 pub(crate) mod login;
+pub(crate) mod receipt;
 pub(crate) mod register;
 pub(crate) mod run;
+pub(crate) mod signer;
 pub(crate) mod testnet;
 pub(crate) mod verify;
 pub(crate) mod wallet;
 
+mod holder;
 mod input;
+mod key_file;
+mod new_file;
+mod progress;
 mod remote;
 pub(crate) mod terminal;

@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 use std::net::SocketAddr;
-use std::path::Path;
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow, ensure};
 use docketd_ledger::NodeId;
 use docketd_p2p::Multiaddr;
 use serde::{Deserialize, Deserializer};
@@ -22,7 +23,25 @@ pub(crate) struct Config {
     #[serde(default)]
     pub(crate) library: Library,
     #[serde(default)]
+    pub(crate) files: Files,
+    #[serde(default)]
     pub(crate) log: Log,
+    #[serde(default)]
+    pub(crate) keys: Keys,
+    pub(crate) signer: Option<Signer>,
+}
+
+/// A path that is not absolute starts at the home, here and in [`Signer`].
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Keys {
+    pub(crate) master_file: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Signer {
+    pub(crate) socket: PathBuf,
 }
 
 #[derive(Deserialize)]
@@ -57,6 +76,21 @@ impl Default for Library {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, default)]
+pub(crate) struct Files {
+    pub(crate) max_unclaimed_mib: u64,
+    pub(crate) max_member_unclaimed_mib: u64,
+    pub(crate) keep_unclaimed_seconds: NonZeroU32,
+}
+
+impl Default for Files {
+    fn default() -> Self {
+        const A_DAY: NonZeroU32 = NonZeroU32::new(24 * 60 * 60).unwrap();
+        Self { max_unclaimed_mib: 1024, max_member_unclaimed_mib: 4096, keep_unclaimed_seconds: A_DAY }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
 pub(crate) struct Log {
     pub(crate) level: Parsed<LevelFilter>,
 }
@@ -82,17 +116,43 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
 
 impl Config {
     pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
-        let read = || -> anyhow::Result<Self> {
-            Ok(toml::from_str(&docketd_blueprint::json::decode_text(&std::fs::read(path)?)?)?)
+        Ok(Self::read_with_text(path)?.0)
+    }
+
+    fn read_with_text(path: &Path) -> anyhow::Result<(Self, String)> {
+        let read = || -> anyhow::Result<_> {
+            let text = docketd_blueprint::json::decode_text(&std::fs::read(path)?)?.to_string();
+            // The parser quotes the line, where someone may have put a key.
+            Ok((toml::from_str(&text).map_err(|error| anyhow!(without_keys(&error.to_string())))?, text))
         };
         read().with_context(|| format!("cannot read {}", path.display()))
     }
 
+    /// The text of the file at `path`, with `signer.socket` set. The rest stays as it is, comments included.
+    pub(crate) fn with_signer(path: &Path, socket: &Path) -> anyhow::Result<String> {
+        let (config, text) = Self::read_with_text(path)?;
+        let Some(Signer { socket: named }) = config.signer else {
+            let comment = "# Where `docketd signer` listens. It holds this node's vote key.";
+            return Ok(format!("{text}\n[signer]\n{comment}\nsocket = {}\n", quoted(socket)?));
+        };
+        ensure!(named == socket, "{} has another signer.socket already: {}", path.display(), named.display());
+        Ok(text)
+    }
+
     /// The file that `init` writes.
-    pub(crate) fn template(api_listen: SocketAddr, p2p_listen: &Multiaddr) -> String {
+    pub(crate) fn template(
+        api_listen: SocketAddr,
+        p2p_listen: &Multiaddr,
+        master_file: Option<&Path>,
+    ) -> anyhow::Result<String> {
+        let master_file = match master_file {
+            Some(path) => format!("master_file = {}", quoted(path)?),
+            None => r#"# master_file = "/etc/docketd/master.key""#.to_owned(),
+        };
         let p2p_listen = toml::Value::from(p2p_listen.to_string());
         let Library { max_items, max_mib, allow_private_imports } = Library::default();
-        format!(
+        let Files { max_unclaimed_mib, max_member_unclaimed_mib, keep_unclaimed_seconds } = Files::default();
+        Ok(format!(
             r#"# A docketd node. It reads this file when it starts.
 
 [api]
@@ -120,10 +180,37 @@ max_mib = {max_mib}
 # If true, the administrator of any organisation here can make this node send a GET into those networks.
 allow_private_imports = {allow_private_imports}
 
+[files]
+# The most MiB of attachments that no sealed action refers to: for one organisation here, and for one other node.
+max_unclaimed_mib = {max_unclaimed_mib}
+max_member_unclaimed_mib = {max_member_unclaimed_mib}
+
+# How long such a file is kept. Other members count on a day, so do not shorten it in a shared register.
+keep_unclaimed_seconds = {keep_unclaimed_seconds}
+
+[keys]
+# A file that holds the master key, in place of keys/master.key. DOCKETD_MASTER_KEY and a systemd credential come first.
+{master_file}
+
 [log]
 # One of error, warn, info, debug and trace.
 level = "info"
 "#
-        )
+        ))
     }
+}
+
+fn quoted(path: &Path) -> anyhow::Result<toml::Value> {
+    Ok(path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?.into())
+}
+
+/// Hides each run of hexadecimal digits that is long enough to be most of a key.
+pub(crate) fn without_keys(text: &str) -> String {
+    const SHORTEST: usize = 48;
+    let is_other = |c: char| !c.is_ascii_hexdigit();
+    let hide = |piece: &str| match piece.trim_end_matches(is_other) {
+        digits if digits.len() >= SHORTEST => piece.replacen(digits, "<hidden>", 1),
+        _ => piece.to_owned(),
+    };
+    text.split_inclusive(is_other).map(hide).collect()
 }

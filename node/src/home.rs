@@ -6,9 +6,6 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use docketd_ledger::{NodeKeys, SymmetricKey};
-use rand::RngExt;
-use zeroize::Zeroizing;
 
 /// The `--home` flag.
 #[derive(clap::Args)]
@@ -16,35 +13,6 @@ pub(crate) struct Home {
     /// The node's folder
     #[arg(long = "home", env = "DOCKETD_HOME", value_name = "DIR")]
     path: PathBuf,
-}
-
-/// The four secrets in `keys/`, each 32 random bytes in a file of its own.
-pub(crate) struct Seeds {
-    pub(crate) identity: Seed,
-    vote: Seed,
-    encryption: Seed,
-    master: Seed,
-}
-
-type Seed = Zeroizing<[u8; 32]>;
-
-impl Seeds {
-    pub(crate) fn node_keys(&self) -> NodeKeys {
-        NodeKeys::from_seeds(*self.identity, *self.vote, *self.encryption)
-    }
-
-    pub(crate) fn master_key(&self) -> SymmetricKey {
-        SymmetricKey::from_bytes(&self.master)
-    }
-
-    fn each(mut seed: impl FnMut(&str) -> anyhow::Result<Seed>) -> anyhow::Result<Self> {
-        Ok(Self {
-            identity: seed("identity.key")?,
-            vote: seed("vote.key")?,
-            encryption: seed("encryption.key")?,
-            master: seed("master.key")?,
-        })
-    }
 }
 
 impl Home {
@@ -60,6 +28,10 @@ impl Home {
         self.path.join("db")
     }
 
+    pub(crate) fn files(&self) -> PathBuf {
+        self.path.join("files")
+    }
+
     pub(crate) fn keys(&self) -> PathBuf {
         self.path.join("keys")
     }
@@ -70,7 +42,7 @@ impl Home {
             let path = self.path.display();
             bail!("{path} is not a node's home: it has no config.toml. Make one with `docketd init --home {path}`");
         }
-        self.lock()
+        lock(&self.path)
     }
 
     /// Makes the folder if need be, and keeps every other docketd process out of it.
@@ -80,42 +52,18 @@ impl Home {
         if let Some(part) = [self.config(), self.keys(), self.database()].iter().find(|part| part.exists()) {
             bail!("{} exists already, and init never overwrites. Choose another --home", part.display());
         }
-        self.lock()
+        lock(&self.path)
     }
+}
 
-    /// The lock is on the folder itself, so it needs no file and works on a read-only copy.
-    fn lock(&self) -> anyhow::Result<File> {
-        let path = self.path.display();
-        let folder = File::open(&self.path).with_context(|| format!("cannot open {path}"))?;
-        match folder.try_lock() {
-            Ok(()) => Ok(folder),
-            Err(TryLockError::WouldBlock) => {
-                bail!("{path} is in use by a running docketd process. Stop that one first")
-            }
-            Err(TryLockError::Error(error)) => Err(error).with_context(|| format!("cannot lock {path}")),
-        }
-    }
-
-    pub(crate) fn read_seeds(&self) -> anyhow::Result<Seeds> {
-        Seeds::each(|name| {
-            let path = self.keys().join(name);
-            let text = Zeroizing::new(fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?);
-            let mut seed = Seed::default();
-            // The decoder's own message would quote a character of the key.
-            if hex::decode_to_slice(text.trim_ascii(), seed.as_mut_slice()).is_err() {
-                bail!("{} is not a key: expected 64 hexadecimal digits", path.display());
-            }
-            Ok(seed)
-        })
-    }
-
-    pub(crate) fn generate_seeds(&self) -> anyhow::Result<Seeds> {
-        make_private_folder(&self.keys())?;
-        Seeds::each(|name| {
-            let seed = Seed::new(rand::rng().random());
-            write_new(&self.keys().join(name), &Zeroizing::new(hex::encode(seed.as_slice()) + "\n"))?;
-            Ok(seed)
-        })
+/// The lock is on the folder itself, so it needs no file and works on a read-only copy.
+pub(crate) fn lock(path: &Path) -> anyhow::Result<File> {
+    let shown = path.display();
+    let folder = File::open(path).with_context(|| format!("cannot open {shown}"))?;
+    match folder.try_lock() {
+        Ok(()) => Ok(folder),
+        Err(TryLockError::WouldBlock) => bail!("{shown} is in use by a running docketd process. Stop that one first"),
+        Err(TryLockError::Error(error)) => Err(error).with_context(|| format!("cannot lock {shown}")),
     }
 }
 
@@ -125,12 +73,37 @@ pub(crate) fn make_private_folder(path: &Path) -> anyhow::Result<()> {
 }
 
 /// Writes a file that only its owner can read, and returns once it is on disk.
-pub(crate) fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
-    let write = || {
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
-        file.write_all(text.as_bytes())?;
-        file.sync_all()?;
-        path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
+pub(crate) fn write_new(path: &Path, text: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    let written = write_private(path, text.as_ref()).and_then(|()| sync_folder_of(path));
+    written.with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// As [`write_new`], over whatever is there. A crash leaves the old file or the new one, whole.
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+    let draft = path.with_added_extension("draft");
+    // One that stays in the way makes the next line fail.
+    let _ = fs::remove_file(&draft);
+    write_private(&draft, bytes).with_context(|| format!("cannot write {}", draft.display()))?;
+    rename(&draft, path)
+}
+
+/// Within one folder. Returns once the new name is on disk.
+pub(crate) fn rename(from: &Path, to: &Path) -> anyhow::Result<()> {
+    fs::rename(from, to).and_then(|()| sync_folder_of(to)).with_context(|| format!("cannot write {}", to.display()))
+}
+
+/// Returns once the file is gone from the disk.
+pub(crate) fn remove(path: &Path) -> anyhow::Result<()> {
+    let removed = fs::remove_file(path).and_then(|()| sync_folder_of(path));
+    removed.with_context(|| format!("cannot remove {}", path.display()))
+}
+
+pub(crate) fn sync_folder_of(path: &Path) -> std::io::Result<()> {
+    std::path::absolute(path)?.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}
+
+fn write_private(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    let mut file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
+    file.write_all(bytes)?;
+    file.sync_all()
 }

@@ -3,12 +3,17 @@
 mod clock;
 mod commands;
 mod config;
+mod export;
 mod faults;
+mod files;
 mod home;
 mod import;
+mod keys;
+mod lineage;
 mod peers;
 mod registers;
 mod service;
+mod signer;
 
 use std::process::ExitCode;
 
@@ -30,8 +35,18 @@ enum Command {
     Init(commands::init::Init),
     /// Run a node until SIGTERM or Ctrl-C
     Run(commands::run::Run),
-    /// Check every register of a stopped node, from its genesis
+    /// Check an export, or the registers of a stopped node, from the genesis
     Verify(commands::verify::Verify),
+    /// Write one register of a stopped node to a file that anyone can check
+    Export(commands::export::Export),
+    /// Get a receipt for disclosed fields, or check one
+    #[command(subcommand)]
+    Receipt(commands::receipt::Task),
+    /// Make and rotate master keys, and move a vote key to a signer
+    #[command(subcommand)]
+    Keys(commands::keys::Keys),
+    /// Hold a validator's vote key, and sign for its node over a Unix socket
+    Signer(commands::signer::Signer),
     /// A network of nodes on this machine, to try things out
     #[command(subcommand)]
     Testnet(commands::testnet::Testnet),
@@ -40,7 +55,7 @@ enum Command {
     Blueprint(commands::blueprint::Blueprint),
     /// Found and list registers
     Register(commands::register::Register),
-    /// Make and list your wallets
+    /// Make, recover and list your wallets
     Wallet(commands::wallet::Wallet),
     /// Start an instance, act in it, and see what it disclosed
     Instance(commands::instance::Instance),
@@ -54,7 +69,11 @@ fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Init(command) => command.execute(),
         Command::Run(command) => command.execute(),
-        Command::Verify(command) => command.execute(),
+        Command::Verify(command) => command.execute().map_err(defuse),
+        Command::Export(command) => command.execute().map_err(defuse),
+        Command::Receipt(command) => command.execute().map_err(defuse),
+        Command::Keys(command) => command.execute(),
+        Command::Signer(command) => command.execute(),
         Command::Testnet(command) => command.execute(),
         Command::Blueprint(command) => command.execute().map_err(defuse),
         Command::Register(command) => command.execute().map_err(defuse),

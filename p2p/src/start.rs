@@ -58,8 +58,9 @@ pub enum StartError {
 }
 
 /// Binds the listening addresses, spawns the swarm task, and returns once every listener is up.
-pub async fn start(config: Config) -> Result<(Network, Events), StartError> {
-    let keypair = Keypair::ed25519_from_bytes(config.identity).map_err(StartError::setup)?;
+pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> {
+    // libp2p wipes the seed that it is lent.
+    let keypair = Keypair::ed25519_from_bytes(&mut config.identity).map_err(StartError::setup)?;
     let local = keypair.public().to_peer_id();
     let bootstrap = Bootstrap::new(config.bootstrap, local)?;
     let links = Links::default();

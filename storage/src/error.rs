@@ -26,6 +26,12 @@ pub enum StoreError {
     /// The master key does not decrypt it.
     #[error("the master key is not the one that this database was made with")]
     WrongKey,
+    /// [`Store::rotate`](crate::Store::rotate) was interrupted.
+    #[error("a rotation of the database's master key was interrupted, and has to be finished first")]
+    Rotating,
+    /// A rotation could not rid the files of what was under the old key.
+    #[error("cannot rewrite the database's files; the LOG file in its folder says why")]
+    Compaction,
     /// A read failed.
     #[error("cannot read from the database: {0}")]
     Read(rocksdb::Error),

@@ -20,5 +20,5 @@ pub use list::{List, Listed, Stage};
 pub use local::{Local, LocalBatch};
 pub use register::{RegisterStore, Salted, SealedEntry};
 pub use requests::RequestRecord;
-pub use store::Store;
+pub use store::{Rotation, Store};
 pub use verify::{Damage, Verified};

@@ -1,6 +1,7 @@
 //! Records that never enter a register: accounts, wallets, drafts.
 
 use rocksdb::IteratorMode;
+use zeroize::Zeroizing;
 
 use crate::store::Row;
 use crate::table::{Key, LOCAL};
@@ -11,9 +12,9 @@ use crate::{Store, StoreError};
 #[derive(Clone)]
 pub struct Local(Store);
 
-/// Changes to [`Local`] that happen together or not at all.
+/// Changes to [`Local`] that happen together or not at all. The values are wiped from memory afterwards.
 #[derive(Default)]
-pub struct LocalBatch(Vec<(Key, Option<Vec<u8>>)>);
+pub struct LocalBatch(Vec<(Key, Option<Zeroizing<Vec<u8>>>)>);
 
 impl Local {
     pub(crate) fn new(store: Store) -> Self {
@@ -50,7 +51,7 @@ impl Local {
 impl LocalBatch {
     /// Sets a value.
     pub fn put(&mut self, table: &str, key: &[u8], value: Vec<u8>) {
-        self.0.push((key_in(table, key), Some(value)));
+        self.0.push((key_in(table, key), Some(value.into())));
     }
 
     /// Removes a value.

@@ -1,5 +1,7 @@
 //! Opening the database, and the reads and writes that everything else is made of.
 
+mod rotation;
+
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -9,6 +11,7 @@ use rocksdb::{
     IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
 };
 
+pub use self::rotation::Rotation;
 use crate::feed::Numberings;
 use crate::table::{self, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
@@ -78,7 +81,8 @@ impl Store {
             return Err(StoreError::Format { found, supported: FORMAT_VERSION });
         }
         match store.get(&table::KEY_CHECK.key(&[])) {
-            Ok(Some(_)) => Ok(store),
+            Ok(Some(mark)) if mark.is_empty() => Ok(store),
+            Ok(Some(_)) => Err(StoreError::Rotating),
             Ok(None) | Err(StoreError::Damaged { .. }) => Err(StoreError::WrongKey),
             Err(error) => Err(error),
         }

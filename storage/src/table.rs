@@ -36,7 +36,7 @@ pub(crate) struct Table {
 
 /// The format version.
 pub(crate) const FORMAT: Table = Table::plain("format version", Family::State, b'F');
-/// An empty value that only the right master key decrypts.
+/// A value that only the right master key decrypts. It is empty unless a rotation is unfinished.
 pub(crate) const KEY_CHECK: Table = Table::secret("key check", b'K');
 /// Table name, 0, key → the node's own records.
 pub(crate) const LOCAL: Table = Table::secret("local record", b'N');
@@ -84,12 +84,16 @@ pub(crate) const RUN_HEIGHTS: Table = Table::plain("run height", Family::State, 
 pub(crate) const PROPOSALS: Table = Table::plain("proposal", Family::State, b'G');
 /// Register → the proposal that is approved and not yet applied.
 pub(crate) const APPROVED: Table = Table::plain("approved proposal", Family::State, b'g');
+/// Register, node → the last proposal that was applied to it.
+pub(crate) const LAST_CHANGES: Table = Table::plain("last change", Family::State, b'm');
 /// Register, credential → `CredentialRecord`.
 pub(crate) const CREDENTIALS: Table = Table::plain("credential", Family::State, b'C');
 /// Register, holder or issuer, time of issue, credential → nothing.
 pub(crate) const WALLET_CREDENTIALS: Table = Table::plain("credential index", Family::State, b'c');
 /// Register, credential → the seed of its salts, then its claims.
 pub(crate) const CLAIMS: Table = Table::secret("credential's claims", b'X');
+/// Register, file → its size, once an action that took effect has it attached.
+pub(crate) const ATTACHMENTS: Table = Table::plain("attachment", Family::State, b'a');
 /// Register, wallet → `Participant`.
 pub(crate) const PARTICIPANTS: Table = Table::plain("participant", Family::State, b'A');
 

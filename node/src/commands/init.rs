@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::Write;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 
 use anyhow::Context;
 use docketd_ledger::NodeId;
@@ -13,6 +14,7 @@ use rand::distr::{Alphanumeric, SampleString};
 
 use crate::config::{Config, DEFAULT_API_LISTEN, DEFAULT_P2P_LISTEN};
 use crate::home::{Home, make_private_folder, write_new};
+use crate::keys::Source;
 
 /// Not a flag, because other users of a machine can read a process's arguments.
 const PASSWORD_VARIABLE: &str = "DOCKETD_ADMIN_PASSWORD";
@@ -39,6 +41,9 @@ pub(crate) struct Init {
     /// Where other nodes connect
     #[arg(long, default_value = DEFAULT_P2P_LISTEN, value_name = "MULTIADDR")]
     p2p_listen: Multiaddr,
+    /// A file that holds the master key, as `docketd keys generate` writes. The home then holds none
+    #[arg(long, value_name = "FILE")]
+    master_key_file: Option<PathBuf>,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -58,25 +63,26 @@ impl Init {
         };
         setup.validate()?;
         let _claim = self.home.claim_new()?;
-        let node = self.fill_home(&setup).inspect_err(|_| {
+        let (node, master) = self.fill_home(&setup).inspect_err(|_| {
             // `claim_new` saw that none of these was there before. Leaving them would make the next try fail.
             let _ = (fs::remove_dir_all(self.home.keys()), fs::remove_dir_all(self.home.database()));
             let _ = fs::remove_file(self.home.config());
         })?;
-        Ok(self.print(node, &setup, given_password.is_some())?)
+        Ok(self.print(node, &master, &setup, given_password.is_some())?)
     }
 
-    fn fill_home(&self, setup: &Setup) -> anyhow::Result<NodeId> {
-        let seeds = self.home.generate_seeds()?;
+    fn fill_home(&self, setup: &Setup) -> anyhow::Result<(NodeId, Source)> {
+        let master_file = self.master_key_file.as_ref().map(std::path::absolute).transpose()?;
+        let seeds = self.home.generate_seeds(master_file.as_deref())?;
         make_private_folder(&self.home.database())?;
         let store = Store::create(&self.home.database(), seeds.master_key())?;
         Tenant::initialize(&store.local(), setup)?;
         // Last, since it is what marks a folder as a home.
-        write_new(&self.home.config(), &Config::template(self.api_listen, &self.p2p_listen))?;
-        Ok(seeds.node_keys().id())
+        write_new(&self.home.config(), Config::template(self.api_listen, &self.p2p_listen, master_file.as_deref())?)?;
+        Ok((seeds.node_keys().id(), seeds.master.source))
     }
 
-    fn print(&self, node: NodeId, setup: &Setup, is_password_given: bool) -> std::io::Result<()> {
+    fn print(&self, node: NodeId, master: &Source, setup: &Setup, is_password_given: bool) -> std::io::Result<()> {
         let (home, api) = (self.home.path().display(), format!("http://{}", self.api_listen));
         let mut out = std::io::stdout().lock();
         if self.json {
@@ -98,6 +104,12 @@ impl Init {
         writeln!(out, "  Node id    {node}\n  API        {api}")?;
         writeln!(out, "  Sign in    {}\n  Password   {password}\n", setup.admin_email)?;
         writeln!(out, "Back up {}: nothing else can replace it.", self.home.keys().display())?;
+        if !matches!(master, Source::Home(_)) {
+            writeln!(
+                out,
+                "Back up the master key from {master} too: the home has no copy, and is useless without it."
+            )?;
+        }
         writeln!(out, "Start the node with: docketd run --home {home}")
     }
 }

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, bail};
 use docketd_storage::Store;
 use docketd_tenant::Tenant;
 use tokio::net::TcpListener;
@@ -16,10 +16,13 @@ use tracing_subscriber::prelude::*;
 
 use crate::config::Config;
 use crate::faults::Faults;
-use crate::home::{Home, Seeds};
+use crate::files::Files;
+use crate::home::Home;
+use crate::keys::{MASTER_FILE, Seeds};
 use crate::peers::Peers;
 use crate::registers::Registers;
 use crate::service::Service;
+use crate::signer::SignerLink;
 
 /// How long work that is under way may take to finish. Everything acknowledged is on disk already.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
@@ -43,23 +46,49 @@ impl Run {
         let asked_to_stop = runtime.block_on(async { asked_to_stop(self.stop_with_stdin) })?;
 
         let seeds = self.home.read_seeds()?;
+        let unused = self.home.keys().join(MASTER_FILE);
+        if !seeds.master.is_in_home() && unused.exists() {
+            let (source, unused) = (&seeds.master.source, unused.display());
+            tracing::warn!(
+                "the master key comes from {source}, yet {unused} exists, and a thief of the home gets that too"
+            );
+        }
+        let signer = self.signer(&config, &seeds)?;
         let store = Store::open(&self.home.database(), seeds.master_key())?;
         let faults = Faults::default();
         let on_failure = faults.clone();
         store.on_write_failure(move |error| on_failure.raise(error));
 
-        let result = runtime.block_on(serve(config, seeds, store.clone(), faults, asked_to_stop));
+        let result = runtime.block_on(serve(&self.home, config, seeds, signer, store.clone(), faults, asked_to_stop));
         runtime.shutdown_timeout(SHUTDOWN_GRACE);
         result?;
         store.flush()?;
         tracing::info!("stopped");
         Ok(())
     }
+
+    fn signer(&self, config: &Config, seeds: &Seeds) -> anyhow::Result<Option<Arc<SignerLink>>> {
+        let path = self.home.config();
+        match (&config.signer, seeds.vote()) {
+            (None, Some(_)) => Ok(None),
+            (Some(signer), None) => {
+                let (socket, key) = (self.home.path().join(&signer.socket), *seeds.node_keys().card().vote_key());
+                Ok(Some(Arc::new(SignerLink::new(socket, key))))
+            }
+            (None, None) => bail!("a signer has this node's vote key. Set signer.socket in {}", path.display()),
+            (Some(_), Some(_)) => bail!(
+                "{} sets signer.socket, but the vote key is still in the home. Move it with `docketd keys detach`",
+                path.display()
+            ),
+        }
+    }
 }
 
 async fn serve(
+    home: &Home,
     config: Config,
     seeds: Seeds,
+    signer: Option<Arc<SignerLink>>,
     store: Store,
     faults: Faults,
     asked_to_stop: impl Future<Output = ()> + Send + 'static,
@@ -76,9 +105,10 @@ async fn serve(
     .await?;
     drop(seeds);
 
-    let registers = Registers::open(keys.clone(), store.clone(), network.clone(), faults.clone())?;
-    let peers = Peers::new(registers.clone(), config.network.trusted_peers, tenant.first_organization());
-    peers.attend(events, &faults);
+    let registers = Registers::open(keys.clone(), signer, store.clone(), network.clone(), faults.clone())?;
+    let files = Files::open(registers.clone(), home.files(), &config.files)?;
+    let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization());
+    peers.attend(events, tenant.clone(), &faults);
     let service = Arc::new(Service::new(registers.clone(), peers, tenant.clone(), &config.library));
 
     let api = format!("http://{}", listener.local_addr()?);
@@ -97,7 +127,7 @@ async fn serve(
     fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))
 }
 
-fn asked_to_stop(stop_with_stdin: bool) -> anyhow::Result<impl Future<Output = ()> + Send + 'static> {
+pub(super) fn asked_to_stop(stop_with_stdin: bool) -> anyhow::Result<impl Future<Output = ()> + Send + 'static> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let (closed, stdin_closed) = oneshot::channel();
     if stop_with_stdin {
@@ -115,7 +145,7 @@ fn asked_to_stop(stop_with_stdin: bool) -> anyhow::Result<impl Future<Output = (
     })
 }
 
-fn start_logging(level: LevelFilter) {
+pub(super) fn start_logging(level: LevelFilter) {
     // Malachite and libp2p report every vote and dial. Their detail is for `trace` only.
     let libraries = if level == LevelFilter::TRACE { LevelFilter::DEBUG } else { level.min(LevelFilter::ERROR) };
     let filter = Targets::new().with_default(libraries).with_target("docketd", level);

@@ -1,13 +1,13 @@
 //! `init`, `run` and `testnet init`: what they make, and what they refuse.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use docketd_testnet::{Manifest, Ports};
 use serde_json::Value;
 
+use crate::home_keys::files_under;
 use crate::network::Network;
 use crate::{claim, program};
 
@@ -103,11 +103,4 @@ fn testnet_init_writes_homes_that_know_each_other_and_refuses_to_do_so_twice() {
 
 fn mode(path: &Path) -> u32 {
     fs::metadata(path).unwrap().permissions().mode() & 0o777
-}
-
-fn files_under(path: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    if path.is_dir() {
-        return fs::read_dir(path).unwrap().flat_map(|entry| files_under(&entry.unwrap().path())).collect();
-    }
-    [(path.to_owned(), fs::read(path).unwrap())].into()
 }

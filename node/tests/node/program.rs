@@ -22,10 +22,21 @@ pub(crate) fn at_home(command: &str, home: &Path) -> Finished {
 
 /// A command that should have ended and goes on, such as a node that starts when it must not, is killed.
 pub(crate) fn run(arguments: &[&str]) -> Finished {
+    run_with(arguments, &[])
+}
+
+/// As [`run`], with these environment variables as well.
+pub(crate) fn run_with(arguments: &[&str], variables: &[(&str, &str)]) -> Finished {
     let files = [(); 2].map(|()| tempfile::tempfile().unwrap());
     let [stdout, stderr] = files.each_ref().map(|file| file.try_clone().unwrap());
-    let mut child =
-        Command::new(PATH).args(arguments).stdin(Stdio::null()).stdout(stdout).stderr(stderr).spawn().unwrap();
+    let mut child = Command::new(PATH)
+        .args(arguments)
+        .envs(variables.iter().copied())
+        .stdin(Stdio::null())
+        .stdout(stdout)
+        .stderr(stderr)
+        .spawn()
+        .unwrap();
     let ended = wait_until(&format!("docketd {arguments:?} ends"), || Ok(child.try_wait()?));
     child.kill().unwrap();
     child.wait().unwrap();

@@ -1,14 +1,15 @@
 //! A peer that the test plays: it accepts every invitation, never votes, and sends whatever it is told to.
 
-use std::sync::mpsc;
+use std::sync::{Arc, Mutex, mpsc};
 
 use bytes::Bytes;
 use docketd_ledger::wire::peer_request::Kind;
 use docketd_ledger::{Genesis, NodeId, NodeKeys, RegisterKeys, wire};
-use docketd_p2p::{Config, Events, Lane, RequestError, Topic};
+use docketd_p2p::{Config, Gossip, Lane, Request, RequestError, Topic};
 use docketd_testnet::wait_until;
 use prost::Message;
 use tokio::runtime::Runtime;
+use tokio::sync::mpsc::Receiver;
 
 use crate::network::Network;
 
@@ -18,8 +19,12 @@ pub(crate) struct Rogue {
     pub(crate) keys: NodeKeys,
     swarm: docketd_p2p::Network,
     invitations: mpsc::Receiver<Genesis>,
+    overheard: Mutex<Receiver<Gossip>>,
+    view: ServedView,
     runtime: Runtime,
 }
+
+type ServedView = Arc<Mutex<Option<Bytes>>>;
 
 impl Rogue {
     /// Connects to every node of the network.
@@ -31,7 +36,8 @@ impl Rogue {
         let config = Config { identity, listen: Vec::new(), bootstrap };
         let (swarm, events) = runtime.block_on(docketd_p2p::start(config)).unwrap();
         let (invited, invitations) = mpsc::channel();
-        runtime.spawn(answer(events, keys.card().encode(), invited));
+        let view = ServedView::default();
+        runtime.spawn(answer(events.requests, keys.card().encode(), invited, view.clone()));
 
         let id = keys.id().to_string();
         for admin in &network.admins {
@@ -39,7 +45,7 @@ impl Rogue {
         }
         wait_until("the rogue sees the nodes", || Ok(swarm.peers().iter().all(|peer| peer.connected).then_some(())))
             .unwrap();
-        Self { keys, swarm, invitations, runtime }
+        Self { keys, swarm, invitations, overheard: Mutex::new(events.bulk), view, runtime }
     }
 
     /// The secrets of the register that it was invited to.
@@ -58,6 +64,20 @@ impl Rogue {
         self.publish(register.topic, lane, register.gossip.encrypt(FRAME_CONTEXT, message, &mut rand::rng()).unwrap());
     }
 
+    /// The transactions and endorsements that have arrived. It listens from the first call on.
+    pub(crate) fn overhear(&self, register: &RegisterKeys) -> Vec<wire::Gossip> {
+        self.swarm.subscribe(Topic(register.topic));
+        let mut lane = self.overheard.lock().unwrap();
+        let frames = std::iter::from_fn(|| lane.try_recv().ok());
+        let messages = frames.map(|gossip| register.gossip.decrypt(FRAME_CONTEXT, &gossip.frame).unwrap());
+        messages.map(|message| wire::Gossip::decode(message.as_slice()).unwrap()).collect()
+    }
+
+    /// Sets its reply to every request for a view. With none, it keeps the asker waiting.
+    pub(crate) fn serve_views(&self, reply: Option<Bytes>) {
+        *self.view.lock().unwrap() = reply;
+    }
+
     pub(crate) fn ask_raw(&self, node: NodeId, request: Bytes) -> Result<Bytes, RequestError> {
         self.runtime.block_on(self.swarm.request(node, request))
     }
@@ -67,14 +87,19 @@ impl Rogue {
     }
 }
 
-async fn answer(mut events: Events, card: Bytes, invited: mpsc::Sender<Genesis>) {
-    while let Some(request) = events.requests.recv().await {
+async fn answer(mut requests: Receiver<Request>, card: Bytes, invited: mpsc::Sender<Genesis>, view: ServedView) {
+    let mut waiting = Vec::new();
+    while let Some(request) = requests.recv().await {
         match wire::PeerRequest::decode(request.body).unwrap().kind.unwrap() {
             Kind::Card(_) => request.reply.send(card.clone()),
             Kind::Invitation(genesis) => {
                 invited.send(Genesis::decode(genesis).unwrap()).unwrap();
                 request.reply.send(wire::encode(&wire::InvitationReply { joined: true }));
             }
+            Kind::View(_) => match view.lock().unwrap().clone() {
+                Some(reply) => request.reply.send(reply),
+                None => waiting.push(request.reply),
+            },
             // It claims to be far ahead, and then hands out rubbish for dockets.
             Kind::Heights(heights) => {
                 let mut heights = wire::Heights::decode(heights).unwrap();
@@ -82,6 +107,7 @@ async fn answer(mut events: Events, card: Bytes, invited: mpsc::Sender<Genesis>)
                 request.reply.send(wire::encode(&heights));
             }
             Kind::Dockets(_) => request.reply.send(wire::encode(&wire::Dockets { dockets: vec![card.clone()] })),
+            _ => drop(request.reply),
         }
     }
 }
