@@ -7,16 +7,20 @@ use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
 use docketd_tenant::{Caller, TenantError};
 use futures::stream::BoxStream;
 
+use crate::Attachments;
+use crate::Governance;
 use crate::Library;
+use crate::Parties;
+use crate::Proofs;
 use crate::model::{
-    ActionDetails, ActionReply, ChainCheck, Docket, Event, EventFilter, Health, HistoryEntry, Instance, InstanceAction,
-    InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register, StartableBlueprint, Terms,
-    Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
+    ActionDetails, ActionReply, Asker, ChainCheck, Docket, Event, EventFilter, Health, HistoryEntry, Instance,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register,
+    StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
 };
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
 #[async_trait]
-pub trait Node: Library + Send + Sync + 'static {
+pub trait Node: Attachments + Library + Governance + Parties + Proofs + Send + Sync + 'static {
     /// Whether the node can do its work.
     fn health(&self) -> Health;
     /// The node's identity and addresses.
@@ -94,8 +98,8 @@ pub trait Node: Library + Send + Sync + 'static {
     ) -> Result<Vec<Result<ActionReply, NodeError>>, NodeError>;
     /// Takes or rejects an open action.
     async fn take_turn(&self, caller: &Caller, turn: TurnRequest, terms: Terms) -> Result<ActionReply, NodeError>;
-    /// All that an instance has disclosed to a wallet that the caller holds.
-    async fn view(&self, caller: &Caller, instance: InstanceId, wallet: Address) -> Result<WalletView, NodeError>;
+    /// All that an instance has disclosed to a wallet.
+    async fn view(&self, caller: &Caller, instance: InstanceId, asker: Asker) -> Result<WalletView, NodeError>;
 
     /// The blueprints in which a wallet that the caller holds can take the first action.
     async fn startable(
@@ -105,11 +109,11 @@ pub trait Node: Library + Send + Sync + 'static {
         register: RegisterId,
         page: PageRequest,
     ) -> Result<Page<StartableBlueprint>, NodeError>;
-    /// The open actions that wait for a wallet that the caller holds, oldest first.
+    /// The open actions that wait for a wallet, oldest first.
     async fn inbox(
         &self,
         caller: &Caller,
-        wallet: Address,
+        asker: Asker,
         register: RegisterId,
         page: PageRequest,
     ) -> Result<Page<WaitingAction>, NodeError>;
@@ -186,6 +190,9 @@ pub enum NodeError {
         /// Which wallet is needed.
         message: String,
     },
+    /// The request's `Docket-Pass` does not prove its wallet.
+    #[error("the `Docket-Pass` header does not hold: {0}")]
+    InvalidPass(String),
     /// A client-signed transaction publishes a blueprint, and the caller's roles do not allow that.
     #[error("publishing a blueprint needs the Designer or Administrator role")]
     MayNotPublish,

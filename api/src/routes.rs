@@ -4,18 +4,25 @@ mod actions;
 mod auth;
 mod batches;
 mod blueprints;
+mod credentials;
 mod events;
 mod execution;
+mod files;
+mod governance;
+mod grants;
 mod inbox;
 mod instances;
 mod linked_data;
 mod node;
 mod organizations;
+mod participants;
+mod proofs;
 mod registers;
 mod schemas;
 mod templates;
 mod transactions;
 mod users;
+mod wallet_keys;
 mod wallets;
 
 use axum::Json;
@@ -38,8 +45,12 @@ pub(crate) fn add_all(routes: Routes) -> Routes {
         organizations::add,
         users::add,
         wallets::add,
+        wallet_keys::add,
+        grants::add,
         registers::add,
+        governance::add,
         transactions::add,
+        proofs::add,
         blueprints::add,
         templates::add,
         schemas::add,
@@ -48,6 +59,9 @@ pub(crate) fn add_all(routes: Routes) -> Routes {
         actions::add,
         batches::add,
         inbox::add,
+        participants::add,
+        credentials::add,
+        files::add,
         events::add,
     ];
     subjects.into_iter().fold(routes, |routes, add| add(routes))

@@ -26,6 +26,12 @@ pub struct ActionDefinition {
     /// The keys that the payload must have.
     #[schema(value_type = Vec<String>)]
     pub required_action_data: Box<RawValue>,
+    /// The credentials that its sender must present.
+    #[schema(value_type = Vec<Object>)]
+    pub credential_requirements: Box<RawValue>,
+    /// The credential that taking it issues.
+    #[schema(value_type = Option<Object>)]
+    pub credential_issuance_config: Option<Box<RawValue>>,
     /// The layout of its form.
     #[schema(value_type = Option<Object>)]
     pub form: Option<Box<RawValue>>,

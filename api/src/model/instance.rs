@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Finding, TransactionStatus};
+use super::{Finding, TransactionStatus, WalletChoice};
 
 /// An instance to start.
 #[derive(Debug, Deserialize, ToSchema)]
@@ -23,9 +23,12 @@ pub struct NewInstance {
     /// The register.
     #[schema(value_type = String)]
     pub register_id: RegisterId,
-    /// A wallet address for each participant id. The caller must hold one of them, which signs the start.
+    /// A wallet for each participant id, by address or published name. The caller must hold one, which signs the start.
     #[schema(value_type = BTreeMap<String, String>)]
-    pub participant_wallets: BTreeMap<String, Address>,
+    pub participant_wallets: BTreeMap<String, WalletChoice>,
+    /// The addresses of the only wallets whose credentials the instance accepts. With none, the blueprint decides.
+    #[schema(value_type = Option<Vec<String>>)]
+    pub accepted_issuers: Option<Vec<Address>>,
     /// The version to run. The default is the latest.
     pub version: Option<u32>,
 }
@@ -48,6 +51,9 @@ pub struct Instance {
     /// Each participant's wallet.
     #[schema(value_type = BTreeMap<String, String>)]
     pub participant_wallets: BTreeMap<String, Address>,
+    /// The wallets whose credentials it accepts. With none, the blueprint decides.
+    #[schema(value_type = Vec<String>)]
+    pub accepted_issuers: Vec<Address>,
     /// The transaction that starts it.
     #[schema(value_type = String)]
     pub transaction_id: TransactionId,
@@ -157,6 +163,8 @@ pub struct TurnRequest {
     pub action: i64,
     /// The wallet to sign with.
     pub wallet: Address,
+    /// The credentials that the wallet presents.
+    pub credentials: Vec<TransactionId>,
     /// What to do.
     pub turn: Turn,
 }
@@ -186,6 +194,9 @@ pub struct ActionReply {
     /// The results that the sender may see.
     #[schema(value_type = Object)]
     pub calculations: Box<RawValue>,
+    /// The credential that it issued.
+    #[schema(value_type = Option<String>)]
+    pub issued_credential_id: Option<TransactionId>,
     /// Whether it ended the instance.
     pub is_complete: bool,
     /// Calculations that failed, and ends that the blueprint did not plan.

@@ -18,7 +18,7 @@ use crate::NodeError;
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
 use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Limit, Stated, Wait, Whole};
-use crate::model::{ActionReply, Terms, Turn, TurnRequest};
+use crate::model::{ActionReply, Presented, Terms, Turn, TurnRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
 
@@ -44,6 +44,9 @@ struct Execution {
     /// Up to 1 MiB, sealed exactly as it was typed. The default is `{}`.
     #[schema(value_type = Option<Object>)]
     payload_data: Option<Box<RawValue>>,
+    /// Up to 16 credentials to present: each an id, or an object with `id` or `credentialId`.
+    #[schema(value_type = Option<Vec<String>>)]
+    credentials: Option<Presented>,
 }
 
 /// The reason to reject an action that the path names.
@@ -72,6 +75,9 @@ struct NamedExecution {
     /// Up to 1 MiB, sealed exactly as it was typed. The default is `{}`.
     #[schema(value_type = Option<Object>)]
     payload_data: Option<Box<RawValue>>,
+    /// Up to 16 credentials to present: each an id, or an object with `id` or `credentialId`.
+    #[schema(value_type = Option<Vec<String>>)]
+    credentials: Option<Presented>,
 }
 
 /// An action and the reason to reject it.
@@ -126,8 +132,9 @@ async fn execute_action(
     Stated(terms): Stated,
     JsonBody(body): JsonBody<Execution>,
 ) -> StatusReply<ActionReply> {
-    let turn = act(body.payload_data)?;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, terms).await
+    let (turn, Presented(credentials)) = (act(body.payload_data)?, body.credentials.unwrap_or_default());
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, credentials, turn }, terms)
+        .await
 }
 
 /// Reject an open action
@@ -150,8 +157,9 @@ async fn reject_action(
     Stated(terms): Stated,
     JsonBody(body): JsonBody<Rejection>,
 ) -> StatusReply<ActionReply> {
-    let turn = reject(body.reason)?;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, turn }, terms).await
+    let (turn, credentials) = (reject(body.reason)?, Vec::new());
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet: body.sender_wallet, credentials, turn }, terms)
+        .await
 }
 
 /// Take an open action that the body names
@@ -168,8 +176,9 @@ async fn submit_action(
     Stated(terms): Stated,
     JsonBody(body): JsonBody<NamedExecution>,
 ) -> StatusReply<ActionReply> {
-    let NamedExecution { instance_id: instance, action_id: Whole(action), sender_wallet: wallet, payload_data } = body;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: act(payload_data)? }, terms).await
+    let NamedExecution { instance_id: instance, action_id: Whole(action), sender_wallet: wallet, .. } = body;
+    let (turn, Presented(credentials)) = (act(body.payload_data)?, body.credentials.unwrap_or_default());
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet, credentials, turn }, terms).await
 }
 
 /// Reject an open action that the body names
@@ -187,7 +196,8 @@ async fn submit_rejection(
     JsonBody(body): JsonBody<NamedRejection>,
 ) -> StatusReply<ActionReply> {
     let NamedRejection { instance_id: instance, action_id: Whole(action), sender_wallet: wallet, reason } = body;
-    take_turn(&api, &caller, TurnRequest { instance, action, wallet, turn: reject(reason)? }, terms).await
+    let (turn, credentials) = (reject(reason)?, Vec::new());
+    take_turn(&api, &caller, TurnRequest { instance, action, wallet, credentials, turn }, terms).await
 }
 
 async fn take_turn(api: &Api, caller: &Caller, request: TurnRequest, terms: Terms) -> StatusReply<ActionReply> {

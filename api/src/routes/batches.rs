@@ -19,7 +19,7 @@ use super::actions::{act, explainer, reject};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
 use crate::extract::{IdempotencyKey, JsonBody, JsonRequest, Limit, Stated, Wait, Whole, parse_json};
-use crate::model::{ActionReply, TransactionStatus, TurnRequest};
+use crate::model::{ActionReply, Presented, TransactionStatus, TurnRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
 
@@ -53,6 +53,9 @@ struct BatchItem {
     /// Up to 1 MiB, sealed exactly as it was typed. The default is `{}`.
     #[schema(value_type = Option<Object>)]
     payload_data: Option<Box<RawValue>>,
+    /// Up to 16 credentials to present: each an id, or an object with `id` or `credentialId`.
+    #[schema(value_type = Option<Vec<String>>)]
+    credentials: Option<Presented>,
     /// Makes it a rejection. It may be empty.
     reason: Option<String>,
 }
@@ -126,6 +129,7 @@ impl BatchReply {
 
 fn read_item(item: &RawValue) -> Result<TurnRequest, Problem> {
     let item: BatchItem = parse_json(item.get())?;
+    let Presented(credentials) = item.credentials.filter(|_| item.reason.is_none()).unwrap_or_default();
     let turn = match (item.payload_data, item.reason) {
         (payload, None) => act(payload)?,
         (None, reason) => reject(reason)?,
@@ -133,7 +137,13 @@ fn read_item(item: &RawValue) -> Result<TurnRequest, Problem> {
             return Err(Problem::invalid_field("/reason", "give `payloadData` to act or `reason` to reject, not both"));
         }
     };
-    Ok(TurnRequest { instance: item.instance_id, action: item.action_id.0, wallet: item.sender_wallet, turn })
+    Ok(TurnRequest {
+        instance: item.instance_id,
+        action: item.action_id.0,
+        wallet: item.sender_wallet,
+        credentials,
+        turn,
+    })
 }
 
 /// Keeps each item as text, so that a bad one fails alone. It keeps one more than a batch may have, and skips the rest.

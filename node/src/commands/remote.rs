@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use docketd_blueprint::Finding;
+use docketd_ledger::{Transaction, ViewPass};
 use docketd_testnet::Manifest;
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, RequestBuilder};
+use reqwest::header::CONTENT_TYPE;
 use reqwest::{Method, Url, redirect};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -141,11 +143,36 @@ impl Session {
         self.exchange(Method::POST, path, Some(body))?.or_else(|problem| self.report(&problem, file))
     }
 
+    /// As [`Session::get`], for a wallet that the node may not hold.
+    pub(crate) fn get_with(&self, path: &str, pass: Option<&ViewPass>) -> anyhow::Result<Value> {
+        self.ask(path, pass)?.or_else(|problem| self.report(&problem, None))
+    }
+
+    /// The reply to a GET, or its problem.
+    pub(crate) fn ask(&self, path: &str, pass: Option<&ViewPass>) -> anyhow::Result<Result<Value, Value>> {
+        self.request(Method::GET, path, |request| match pass {
+            Some(pass) => request.header("Docket-Pass", hex::encode(pass.encode())),
+            None => request,
+        })
+    }
+
+    /// The reply to a transaction that was signed here, or its problem.
+    pub(crate) fn submit(&self, transaction: &Transaction) -> anyhow::Result<Result<Value, Value>> {
+        let batch = Transaction::encode_batch(std::slice::from_ref(transaction));
+        let fill = |request: RequestBuilder| request.header(CONTENT_TYPE, "application/x-protobuf").body(batch);
+        let reply = self.request(Method::POST, "/api/transactions", fill)?;
+        Ok(reply.map(|reply| list(&reply, "results").first().cloned().unwrap_or_default()))
+    }
+
     /// The items on all the pages of a list.
     pub(crate) fn list(&self, path: &str) -> anyhow::Result<Vec<Value>> {
-        let mut items = Vec::new();
+        self.list_with(path, None)
+    }
+
+    pub(crate) fn list_with(&self, path: &str, pass: Option<&ViewPass>) -> anyhow::Result<Vec<Value>> {
+        let (mut items, joint) = (Vec::new(), if path.contains('?') { '&' } else { '?' });
         for page in 1..=MAX_PAGES {
-            let reply = self.get(&format!("{path}?page={page}&pageSize={PAGE_SIZE}"))?;
+            let reply = self.get_with(&format!("{path}{joint}page={page}&pageSize={PAGE_SIZE}"), pass)?;
             let more = list(&reply, "items");
             items.extend_from_slice(more);
             if more.len() < PAGE_SIZE {
@@ -171,6 +198,12 @@ impl Session {
         }
     }
 
+    /// The address of the user's wallet with this name. Any other text is left for the node to find in the register.
+    pub(crate) fn wallet_or_participant(&self, given: &str) -> anyhow::Result<String> {
+        let is_own_name = self.list("/api/v1/wallets")?.iter().any(|wallet| text(wallet, "name") == given);
+        if is_own_name { self.wallet(Some(given)) } else { Ok(given.to_owned()) }
+    }
+
     fn named(&self, noun: &str, path: &str, id_key: &str, name: Option<&str>) -> anyhow::Result<String> {
         let mut found = self.list(path)?;
         found.retain(|item| name.is_none_or(|name| text(item, "name") == name));
@@ -186,15 +219,21 @@ impl Session {
 
     /// The reply, or the problem. Only the lack of either is an error.
     fn exchange(&self, method: Method, path: &str, body: Option<&Value>) -> anyhow::Result<Result<Value, Value>> {
+        self.request(method, path, |request| body.into_iter().fold(request, RequestBuilder::json))
+    }
+
+    fn request(
+        &self,
+        method: Method,
+        path: &str,
+        fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> anyhow::Result<Result<Value, Value>> {
         let (api, is_write) = (&self.api, method != Method::GET && self.token.is_some());
         let mut request = self.http.request(method, format!("{api}{path}"));
         if let Some(token) = &self.token {
             request = request.bearer_auth(token);
         }
-        if let Some(body) = body {
-            request = request.json(body);
-        }
-        let response = request.send().map_err(|error| {
+        let response = fill(request).send().map_err(|error| {
             let may_have_arrived = is_write && !error.is_connect() && !error.is_builder();
             let advice = if may_have_arrived { ", and the request may have taken effect" } else { "" };
             anyhow!("no answer from {api}{advice}: {}", anyhow::Error::new(error).root_cause())
@@ -212,7 +251,7 @@ impl Session {
     }
 
     /// Prints the fields at fault, and fails.
-    fn report(&self, problem: &Value, file: Option<&JsonInput>) -> anyhow::Result<Value> {
+    pub(crate) fn report(&self, problem: &Value, file: Option<&JsonInput>) -> anyhow::Result<Value> {
         let (detail, code) = (text(problem, "detail"), text(problem, "code"));
         if self.prints_json {
             say_json(problem)?;

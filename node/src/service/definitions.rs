@@ -119,6 +119,8 @@ fn define(action_id: i64, action: &Value) -> Reply<ActionDefinition> {
         participant_id: text(action, "sender"),
         data_schemas: to_raw_value(list(action, "dataSchemas")).map_err(internal)?,
         required_action_data: to_raw_value(list(action, "requiredActionData")).map_err(internal)?,
+        credential_requirements: to_raw_value(list(action, "credentialRequirements")).map_err(internal)?,
+        credential_issuance_config: optional("credentialIssuanceConfig")?,
         form: optional("form")?,
         can_reject: rejection_config.is_some(),
         rejection_config,

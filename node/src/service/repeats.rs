@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use docketd_api::NodeError;
-use docketd_api::model::{NewInstance, Turn, TurnRequest};
+use docketd_api::model::{NewInstance, Turn, TurnRequest, WalletChoice};
 use docketd_consensus::Objection;
-use docketd_ledger::{RegisterId, Transaction, TransactionId};
+use docketd_ledger::{Address, RegisterId, Transaction, TransactionId};
 use docketd_storage::RequestRecord;
 use docketd_tenant::Caller;
 use futures::future::{Either, ready};
@@ -58,6 +58,11 @@ pub(super) enum Prepared {
 /// What tells one request from another. How long it waits, and the route that it came by, do not.
 pub(super) trait Fingerprint: Send + Sync + 'static {
     fn feed(&self, hash: &mut Sha256);
+
+    /// The wallet that the caller must still hold to be given the first result again.
+    fn sender(&self) -> Option<Address> {
+        None
+    }
 }
 
 impl Service {
@@ -101,10 +106,15 @@ impl Service {
         caller: &Caller,
         claim: &Claim,
         item: u16,
+        sender: Option<Address>,
         sign: impl FnOnce() -> Reply<Signed>,
     ) -> Reply<Prepared> {
         let Some(claimed) = &claim.0 else { return Ok(Prepared::New(sign()?, None)) };
-        match claimed.earlier.get(&item) {
+        let earlier = claimed.earlier.get(&item);
+        if let (Some(Fate::Admitted(..) | Fate::Refused(_)), Some(sender)) = (earlier, sender) {
+            self.held_key(caller, &sender, "/senderWallet")?;
+        }
+        match earlier {
             Some(Fate::Admitted(register, id)) => {
                 Admitted::find(self.owned(caller, register)?, *id).map(Prepared::Repeated)
             }
@@ -171,7 +181,13 @@ impl Fingerprint for NewInstance {
     fn feed(&self, hash: &mut Sha256) {
         let version = self.version.map_or(u64::MAX, u64::from).to_be_bytes();
         feed(hash, &[b"start", self.register_id.as_bytes(), self.blueprint_id.as_bytes(), &version]);
-        self.participant_wallets.iter().for_each(|(id, wallet)| feed(hash, &[id.as_bytes(), wallet.as_bytes()]));
+        for (id, wallet) in &self.participant_wallets {
+            match wallet {
+                WalletChoice::Address(address) => feed(hash, &[b"address", id.as_bytes(), address.as_bytes()]),
+                WalletChoice::Name(name) => feed(hash, &[b"name", id.as_bytes(), name.as_bytes()]),
+            }
+        }
+        self.accepted_issuers.iter().flatten().for_each(|issuer| feed(hash, &[b"issuer", issuer.as_bytes()]));
     }
 }
 
@@ -182,6 +198,11 @@ impl Fingerprint for TurnRequest {
             Turn::Reject(reason) => feed(hash, &[b"reject", reason.as_bytes()]),
         }
         feed(hash, &[self.instance.as_bytes(), &self.action.to_be_bytes(), self.wallet.as_bytes()]);
+        self.credentials.iter().for_each(|id| feed(hash, &[b"credential", id.as_bytes()]));
+    }
+
+    fn sender(&self) -> Option<Address> {
+        Some(self.wallet)
     }
 }
 
@@ -199,7 +220,7 @@ impl<T: Fingerprint> Fingerprint for Vec<T> {
 }
 
 /// Each part follows its length, so that no two lists of parts hash alike.
-fn feed(hash: &mut Sha256, parts: &[&[u8]]) {
+pub(super) fn feed(hash: &mut Sha256, parts: &[&[u8]]) {
     for part in parts {
         hash.update((part.len() as u64).to_be_bytes());
         hash.update(part);

@@ -38,6 +38,7 @@ mod master_keys;
 mod operating;
 mod participants;
 mod peers;
+mod python;
 mod readers;
 mod real_files;
 mod receipts;

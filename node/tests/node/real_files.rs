@@ -1,7 +1,7 @@
 //! The blueprints in `../shared/cases`, which were written for another engine. Skipped where that folder is absent.
 
 #[path = "../../../blueprint/tests/blueprint/cases.rs"]
-mod cases;
+pub(crate) mod cases;
 #[path = "../../../blueprint/tests/blueprint/sample.rs"]
 mod sample;
 
@@ -82,6 +82,29 @@ fn play(workflow: &Workflow, blueprint: &Value, agree: bool) -> Value {
         let schemas = action["dataSchemas"].as_array().into_iter().flatten();
         let payload: Map<_, _> =
             schemas.flat_map(|schema| sample(schema, agree).as_object().cloned().unwrap()).collect();
-        sealed(workflow.party(action["sender"].as_str().unwrap()).unwrap().act(&id, open, &payload.into()).unwrap());
+        let sender = workflow.party(action["sender"].as_str().unwrap()).unwrap();
+        let requirements = action["credentialRequirements"].as_array().into_iter().flatten();
+        let credentials: Vec<_> = requirements.map(|required| obtain(&workflow.register, sender, required)).collect();
+        let body = json!({ "senderWallet": sender.wallet, "payloadData": payload, "credentials": credentials });
+        sealed(sender.client.post(&format!("/api/instances/{id}/actions/{open}/execute"), &body).unwrap());
     }
+}
+
+/// Has a new wallet issue to `holder` a credential that meets a requirement, and gives its id.
+fn obtain(register: &str, holder: &Party, required: &Value) -> Value {
+    let (mut mappings, mut payload) = (Vec::new(), Map::new());
+    for claim in required["requiredClaims"].as_array().into_iter().flatten() {
+        let name = claim["claimName"].as_str().unwrap();
+        mappings.push(json!({ "claimName": name, "sourceField": format!("/{name}") }));
+        payload.insert(name.to_owned(), claim.get("expectedValue").cloned().unwrap_or(json!("any")));
+    }
+    let issuance =
+        json!({ "credentialType": required["type"], "recipientParticipantId": "holder", "claimMappings": mappings });
+    let file = json!({
+        "participants": [{ "id": "issuer" }, { "id": "holder" }],
+        "actions": [{ "id": 1, "sender": "issuer", "credentialIssuanceConfig": issuance }],
+    });
+    let mut issuing = Workflow::publish(std::slice::from_ref(&holder.client), register, &file.to_string()).unwrap();
+    issuing.parties[1].wallet.clone_from(&holder.wallet);
+    sealed(issuing.parties[0].act(&issuing.start().unwrap(), 1, &payload.into()).unwrap())["issuedCredentialId"].take()
 }

@@ -17,7 +17,7 @@ fn try_send(client: &Client, path: &str, key: &str, body: &Value) -> anyhow::Res
     Reply::to(client.request(Method::POST, path).header("Idempotency-Key", key.as_bytes()).json(body))
 }
 
-fn send(client: &Client, path: &str, key: &str, body: &Value) -> Reply {
+pub(crate) fn send(client: &Client, path: &str, key: &str, body: &Value) -> Reply {
     try_send(client, path, key, body).unwrap()
 }
 

@@ -77,9 +77,17 @@ fn print_step(step: &Played) -> io::Result<()> {
     let verb = if step.is_rejection { "rejects" } else { "takes" };
     let colon = if step.title.is_empty() { "" } else { ": " };
     say(format_args!("{} {verb} action {}{colon}{}", step.participant_id, step.action_id, step.title))?;
+    if !step.required_credentials.is_empty() {
+        say(format_args!("  needs credentials, which are not checked here: {}", join(&step.required_credentials)))?;
+    }
     step.results.iter().try_for_each(|(name, value)| say(format_args!("  {name} = {value}")))?;
     for (participant, pointers) in step.disclosed.iter().filter(|(_, pointers)| !pointers.is_empty()) {
         say(format_args!("  {participant} sees {}", join(pointers)))?;
+    }
+    if let Some(issued) = &step.issued_credential {
+        let validity = issued.expiry_duration.as_ref().map(|duration| format!(", valid for {duration}"));
+        say(format_args!("  {} gets a {}{}", issued.holder, issued.credential_type, validity.unwrap_or_default()))?;
+        issued.claims.iter().try_for_each(|(name, value)| say(format_args!("    {name} = {value}")))?;
     }
     step.warnings
         .iter()

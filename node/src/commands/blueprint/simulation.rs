@@ -44,9 +44,23 @@ pub(super) struct Played {
     pub(super) results: Map<String, Value>,
     /// The pointers that the step showed to each participant.
     pub(super) disclosed: BTreeMap<String, Vec<String>>,
+    /// The types of credential that a node would ask for. A scenario presents none.
+    pub(super) required_credentials: Vec<String>,
+    pub(super) issued_credential: Option<IssuedCredential>,
     pub(super) open_action_ids: Vec<ActionId>,
     pub(super) waiting_action_ids: Vec<ActionId>,
     pub(super) warnings: Vec<Finding>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct IssuedCredential {
+    #[serde(rename = "type")]
+    pub(super) credential_type: String,
+    /// The participant that gets it.
+    pub(super) holder: String,
+    pub(super) expiry_duration: Option<String>,
+    pub(super) claims: Map<String, Value>,
 }
 
 #[derive(Serialize)]
@@ -159,6 +173,17 @@ impl<'s> Player<'s> {
             self.views.entry(participant.clone()).or_default().add(&view)?;
             disclosed.insert(participant, view.fields().map(|(pointer, _)| pointer.to_owned()).collect());
         }
+        let issued_credential = self.blueprint.issuance(id).zip(step.claims).map(|(issuance, view)| {
+            let mut claims = Map::new();
+            view.merge_into(&mut claims);
+            IssuedCredential {
+                credential_type: issuance.credential_type.clone(),
+                holder: issuance.recipient.clone(),
+                expiry_duration: issuance.validity.clone(),
+                claims,
+            }
+        });
+        let requirements = if is_rejection { &[] } else { self.blueprint.requirements(id) };
         let played = Played {
             action_id: id,
             title: self.blueprint.action_title(id).unwrap_or_default().to_owned(),
@@ -166,6 +191,8 @@ impl<'s> Player<'s> {
             is_rejection,
             results: if is_rejection { Map::new() } else { self.blueprint.results(id, &step.state) },
             disclosed,
+            required_credentials: requirements.iter().map(|required| required.credential_type.clone()).collect(),
+            issued_credential,
             open_action_ids: step.progress.open.clone(),
             waiting_action_ids: step.progress.waiting.clone(),
             warnings: step.warnings,
