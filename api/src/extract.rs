@@ -4,12 +4,14 @@ mod body;
 mod file;
 mod json;
 mod parameters;
+mod pass;
 mod search;
 mod terms;
 
-pub(crate) use body::{Limit, read_body};
+pub(crate) use body::{Limit, broken, read_body};
 pub(crate) use file::{FileBody, INLINE_FILE_LIMIT, InlineFile};
 pub(crate) use json::{JsonBody, JsonRequest, Whole, parse as parse_json};
 pub(crate) use parameters::{Ids, Paging, Parameters, Wait};
+pub(crate) use pass::Pass;
 pub(crate) use search::Searching;
 pub(crate) use terms::{IdempotencyKey, Stated};

@@ -1,5 +1,6 @@
 //! Reading one register's chain and state.
 
+mod attachments;
 mod governance;
 mod indexing;
 mod secrets;
@@ -8,7 +9,7 @@ mod writing;
 use bytes::Bytes;
 use docketd_consensus::{Credential, Instance, Proposal, ReadError, Records, Recovered, Report, Version};
 use docketd_ledger::{
-    Address, BlueprintId, DecodeError, Digest, DocketHeader, Genesis, Header, InstanceId, Outcome, Participant,
+    Address, BlueprintId, DecodeError, Digest, DocketHeader, Genesis, Header, InstanceId, NodeId, Outcome, Participant,
     RegisterId, SealedDocket, SignatureCheck, Transaction, TransactionId, wire,
 };
 use rocksdb::IteratorMode;
@@ -237,6 +238,12 @@ impl Records for RegisterStore {
 
     fn approved_proposal(&self) -> Result<Option<TransactionId>, ReadError> {
         Ok(self.store.decoded(&self.key(table::APPROVED, &[]), |id| TransactionId::from_field("proposal", &id))?)
+    }
+
+    fn last_change(&self, node: &NodeId) -> Result<Option<TransactionId>, ReadError> {
+        Ok(self.store.decoded(&self.key(table::LAST_CHANGES, &[node.as_bytes()]), |id| {
+            TransactionId::from_field("proposal", &id)
+        })?)
     }
 
     fn step(&self, transaction: &TransactionId) -> Result<Option<(Outcome, u64)>, ReadError> {

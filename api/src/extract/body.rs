@@ -42,6 +42,6 @@ pub(crate) async fn read_body(request: Request, limit: Limit) -> Result<Bytes, P
     })?
 }
 
-fn broken(error: axum::Error) -> Problem {
+pub(crate) fn broken(error: axum::Error) -> Problem {
     Problem::new(StatusCode::BAD_REQUEST, "unreadable-body", format_args!("the request body broke off: {error}")).at("")
 }
