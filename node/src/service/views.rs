@@ -38,9 +38,8 @@ impl Service {
     /// pass's wallet when this was called.
     pub(super) async fn complete_views(&self, register: &Arc<Joined>, pass: &ViewPass) -> Reply<()> {
         let admitted = pass.admits(&self.registers.shared().keys.id(), clock::now().wall_ms);
-        let (_, instance, wallet) = admitted
-            .filter(|(id, ..)| *id == register.id)
-            .ok_or_else(|| NodeError::InvalidPass("it has expired, or is for another node or register".to_owned()))?;
+        let unfit = || NodeError::InvalidPass("it has expired, or is for another node or register".to_owned());
+        let (_, instance, wallet) = admitted.filter(|(id, ..)| *id == register.id).ok_or_else(unfit)?;
         let mut next = Some(0);
         while let Some(skip) = next {
             let stored = register.clone();

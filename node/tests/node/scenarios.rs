@@ -13,14 +13,28 @@ use crate::network::{Network, read};
 
 #[test]
 fn the_construction_permit_takes_the_stated_paths_and_discloses_exactly_what_it_says() {
+    play_all(4, |network| found_register(&network.admins, "Permits").unwrap());
+}
+
+/// Of the five parties, one is on a follower, two are on blind validators, and two are on readers.
+#[test]
+fn the_construction_permit_discloses_the_same_to_parties_on_blind_validators_and_a_follower() {
+    play_all(5, |network| {
+        let (validators, readers) = (network.ids(&[1, 2, 3, 4]), network.ids(&[1, 3]));
+        network.found(4, json!({ "validators": validators, "readers": readers, "followers": network.ids(&[0]) }))
+    });
+}
+
+fn play_all(nodes: u16, found: impl FnOnce(&Network) -> String) {
     let cases = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap()).join("../../shared/cases");
     if !cases.exists() {
         // Written past the harness, which hides what a passing test prints.
-        return writeln!(io::stderr(), "skipped the construction permit: {} is absent", cases.display()).unwrap();
+        let note = format!("skipped the construction permit: {} is absent\n", cases.display());
+        return io::stderr().write_all(note.as_bytes()).unwrap();
     }
     let file = fs::read_to_string(cases.join("blueprints/construction-permit-template.json")).unwrap();
-    let mut network = Network::start(4);
-    let register = found_register(&network.admins, "Permits").unwrap();
+    let mut network = Network::start(nodes);
+    let register = found(&network);
     let permits = Workflow::publish(&network.admins, &register, &file).unwrap();
     let blueprint = &serde_json::from_str::<Value>(&file).unwrap()["template"];
     let play = |name| Permit::play(&permits, blueprint, &cases.join("scenarios").join(name));

@@ -51,6 +51,27 @@ async fn the_largest_frames_arrive_back_to_back_and_larger_ones_are_not_sent() {
 }
 
 #[tokio::test]
+async fn a_topic_that_was_left_brings_nothing_more() {
+    let other = Topic([1; 32]);
+    let mut sender = Node::start(1, &[]).await;
+    let mut receiver = Node::start(2, &[sender.address()]).await;
+    receiver.network.subscribe(other);
+    meet(&mut sender, &mut receiver).await;
+    sender.network.publish(other, Lane::Urgent, "before".into());
+    assert_eq!(receiver.gossip(Lane::Urgent).await.frame, "before");
+
+    // The receiver's commands keep their order, so by the time that its frame arrives it has left.
+    receiver.network.unsubscribe(other);
+    receiver.publish(Lane::Urgent, "left");
+    assert_eq!(sender.gossip(Lane::Urgent).await.frame, "left");
+    for lane in [Lane::Urgent, Lane::Bulk] {
+        sender.network.publish(other, lane, "after".into());
+        sender.publish(lane, "elsewhere");
+        assert_eq!(receiver.gossip(lane).await.frame, "elsewhere");
+    }
+}
+
+#[tokio::test]
 async fn the_same_bytes_arrive_once_on_a_topic_and_again_on_another() {
     let other = Topic([1; 32]);
     let mut sender = Node::start(1, &[]).await;
