@@ -1,8 +1,8 @@
 //! Checking a stored chain from its genesis, trusting nothing but the register's id.
 
-use docketd_ledger::{Chain, DocketHash, RegisterId, SealedDocket, SignatureCheck};
+use docketd_ledger::{Chain, DocketHash, DocketHeader, RegisterId, Roster, SealedDocket, SignatureCheck};
 
-use crate::RegisterStore;
+use crate::{RegisterStore, StoreError};
 
 /// A chain that holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,17 +30,32 @@ pub struct Damage {
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 impl RegisterStore {
-    /// Checks every signature, Merkle root, link and certificate, and that the transaction index agrees with them.
+    /// Checks every signature, Merkle root, link and certificate, and that the index and stored rosters agree with them.
     ///
     /// It holds one docket in memory at a time, and can run while the chain grows.
     pub fn verify(&self) -> Result<Verified, Damage> {
+        self.verify_each(|_, _| {})
+    }
+
+    /// As [`Self::verify`]. `on_docket` gets each header that holds, the genesis first, and the chain's height.
+    pub fn verify_each(&self, mut on_docket: impl FnMut(&DocketHeader, u64)) -> Result<Verified, Damage> {
         let at = |docket| move |cause| Damage { register: self.id, docket, cause };
         let mut chain = self.begin_chain().map_err(at(0))?;
         let tip = self.tip().map_err(|error| at(0)(error.into()))?;
+        let mut rosters = self.roster_changes().map_err(|error| at(0)(error.into()))?;
         let mut transactions = 0;
+        on_docket(chain.tip(), tip.number);
         for number in 1..=tip.number {
             transactions += self.extend_chain(&mut chain, number, transactions).map_err(at(number))?;
+            if chain.tip().next_roster != chain.tip().roster {
+                let stored = rosters.next().transpose().map_err(|error| at(number)(error.into()))?;
+                if stored.is_none_or(|(stored_at, roster)| (stored_at, &roster) != (number, chain.roster())) {
+                    return Err(at(number)("the stored roster is not the one that it puts into force".into()));
+                }
+            }
+            on_docket(chain.tip(), tip.number);
         }
+        self.check_no_other_roster(rosters, tip.number).map_err(at(tip.number))?;
         if *chain.tip() != tip {
             return Err(at(tip.number)("it is not the docket that the database names as its latest".into()));
         }
@@ -64,6 +79,21 @@ impl RegisterStore {
             }
         }
         Ok(sealed.docket.entries().len() as u64)
+    }
+
+    /// A roster that is left over must be of a docket that was sealed while the check ran.
+    fn check_no_other_roster(
+        &self,
+        rest: impl Iterator<Item = Result<(u64, Roster), StoreError>>,
+        height: u64,
+    ) -> Result<(), Cause> {
+        for stored in rest {
+            let (number, _) = stored?;
+            if number <= height || number > self.tip()?.number {
+                return Err(format!("a roster is stored for docket {number}, which puts none into force").into());
+            }
+        }
+        Ok(())
     }
 
     /// A docket and the record of the tip are written together, so a later docket means a later tip.

@@ -20,6 +20,7 @@ impl From<NodeError> for Problem {
             NodeError::WalletNotHeld { path, message } => {
                 Self::new(StatusCode::FORBIDDEN, "wallet-not-held", message).at(path)
             }
+            NodeError::InvalidPass(_) => Self::new(StatusCode::FORBIDDEN, "invalid-pass", error).at("/Docket-Pass"),
             NodeError::MayNotPublish => Self::new(StatusCode::FORBIDDEN, "forbidden", error),
             NodeError::KeyReused => {
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency-key-reused", error).at("/Idempotency-Key")
@@ -74,7 +75,7 @@ impl From<Objection> for Problem {
             Objection::UnknownProposal => unknown("unknown-proposal"),
             Objection::NotIssuer => forbidden("not-issuer"),
             Objection::NoSay => forbidden("no-say"),
-            Objection::NotMember => conflict("not-member"),
+            Objection::NotMember | Objection::Departed => conflict("not-member"),
             Objection::ChangeUnderWay => conflict("change-under-way"),
             Objection::PoolFull => Self::overloaded("pool-full", detail),
             Objection::Frozen => Self::new(StatusCode::SERVICE_UNAVAILABLE, "frozen", detail),

@@ -9,7 +9,7 @@ use utoipa_axum::routes;
 use super::Reply;
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{Ids, Paging};
+use crate::extract::{Ids, Paging, Pass};
 use crate::model::{ActionDetails, Page, StartableBlueprint, WaitingAction};
 use crate::router::{Api, Routes};
 
@@ -43,13 +43,14 @@ async fn list_starting_actions(
 
 /// The open actions that wait for a wallet
 ///
-/// The caller must hold the wallet.
+/// The caller must hold the wallet, or show a pass of it whose instance is all zeros.
 #[utoipa::path(
     get, path = "/api/actions/{wallet}/{register}", tag = "Actions",
     params(
         ("wallet" = String, Path, description = "The wallet's address."),
         ("register" = String, Path, description = "The register."),
         Paging,
+        Pass,
     ),
     responses((status = 200, description = "The oldest come first.", body = Page<WaitingAction>)),
 )]
@@ -58,8 +59,9 @@ async fn list_waiting_actions(
     SignedIn(caller): SignedIn,
     Ids((wallet, register)): Ids<(Address, RegisterId)>,
     paging: Paging,
+    pass: Pass,
 ) -> Reply<Page<WaitingAction>> {
-    Ok(Json(api.node.inbox(&caller, wallet, register, paging.request()).await?))
+    Ok(Json(api.node.inbox(&caller, pass.for_wallet(wallet), register, paging.request()).await?))
 }
 
 /// A sealed action, and what it disclosed to a wallet

@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 use super::{Reply, StatusReply, write_status};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Paging, Parameters, Stated, Wait};
+use crate::extract::{IdempotencyKey, Ids, JsonBody, JsonRequest, Paging, Parameters, Pass, Stated, Wait};
 use crate::model::{
     HistoryEntry, Instance, InstanceAction, InstanceFilter, InstanceState, NewInstance, Page, WalletView,
 };
@@ -120,12 +120,13 @@ async fn get_action(
 
 /// All that an instance has disclosed to a wallet
 ///
-/// The caller must hold the wallet.
+/// The caller must hold the wallet, or show its pass.
 #[utoipa::path(
     get, path = "/api/instances/{id}/state", tag = "Instances",
     params(
         ("id" = String, Path, description = "The instance."),
         ("wallet" = String, Query, description = "The wallet's address."),
+        Pass,
     ),
     responses((status = 200, description = "The wallet's view.", body = WalletView)),
 )]
@@ -134,7 +135,8 @@ async fn get_view(
     SignedIn(caller): SignedIn,
     Ids(id): Ids<InstanceId>,
     query: Parameters,
+    pass: Pass,
 ) -> Reply<WalletView> {
-    let wallet = query.required("wallet")?;
-    Ok(Json(api.node.view(&caller, id, wallet).await?))
+    let asker = pass.for_wallet(query.required("wallet")?);
+    Ok(Json(api.node.view(&caller, id, asker).await?))
 }

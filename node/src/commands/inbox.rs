@@ -1,15 +1,16 @@
 //! `docketd inbox`.
 
+use docketd_ledger::InstanceId;
 use serde_json::Value;
 
+use super::holder::{Holder, WalletFlags};
 use super::remote::{Remote, text};
 use super::terminal::{note, say_json, say_table};
 
 #[derive(clap::Args)]
 pub(crate) struct Inbox {
-    /// Only this wallet, by address or name. The default is all of yours
-    #[arg(long)]
-    wallet: Option<String>,
+    #[command(flatten)]
+    wallet: WalletFlags,
     /// Only this register, by id or name. The default is all of your organisation's
     #[arg(long)]
     register: Option<String>,
@@ -20,10 +21,10 @@ pub(crate) struct Inbox {
 impl Inbox {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
         let node = self.remote.sign_in()?;
-        let all = |path, key| node.list(path).map(|items| items.iter().map(|item| text(item, key)).collect());
-        let wallets = match self.wallet.as_deref() {
-            None => all("/api/v1/wallets", "address")?,
-            given => vec![node.wallet(given)?],
+        let all = |path, key| node.list(path).map(|items| items.iter().map(|item| text(item, key)).collect::<Vec<_>>());
+        let wallets = match self.wallet.is_given() {
+            true => vec![self.wallet.holder(&node)?],
+            false => all("/api/v1/wallets", "address")?.into_iter().map(Holder::at_node).collect(),
         };
         let registers = match self.register.as_deref() {
             None => all("/api/registers", "id")?,
@@ -31,8 +32,9 @@ impl Inbox {
         };
         let mut open = Vec::new();
         for register in &registers {
-            for wallet in &wallets {
-                let mut actions = node.list(&format!("/api/actions/{wallet}/{register}"))?;
+            for holder in &wallets {
+                let (wallet, pass) = (&holder.address, holder.pass(&node, register.parse()?, InstanceId::default())?);
+                let mut actions = node.list_with(&format!("/api/actions/{wallet}/{register}"), pass.as_ref())?;
                 for action in actions.iter_mut().filter_map(Value::as_object_mut) {
                     action.insert("wallet".to_owned(), wallet.as_str().into());
                     action.insert("registerId".to_owned(), register.as_str().into());

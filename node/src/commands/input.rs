@@ -38,13 +38,17 @@ pub(crate) struct Placed {
 
 impl Input {
     pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
+        Self::read_up_to(path, MAX_FILE_BYTES)
+    }
+
+    pub(crate) fn read_up_to(path: &Path, max_bytes: usize) -> anyhow::Result<Self> {
         let name = name_of(path);
         let reader: io::Result<Box<dyn Read>> =
             if path == "-" { Ok(Box::new(io::stdin())) } else { File::open(path).map(|file| Box::new(file) as _) };
         let mut bytes = Vec::new();
-        let read = reader.and_then(|reader| reader.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
+        let read = reader.and_then(|reader| reader.take(max_bytes as u64 + 1).read_to_end(&mut bytes));
         read.with_context(|| format!("cannot read {name}"))?;
-        ensure!(bytes.len() <= MAX_FILE_BYTES, "{name} passes the limit of {MAX_FILE_BYTES} bytes for a file");
+        ensure!(bytes.len() <= max_bytes, "{name} passes the limit of {max_bytes} bytes for a file");
         Ok(Self { name, bytes })
     }
 

@@ -1,0 +1,26 @@
+//! What the API asks of the node for those who check it, or keep their own key.
+
+use async_trait::async_trait;
+use docketd_ledger::{RegisterId, TransactionId};
+use docketd_tenant::Caller;
+use serde_json::value::RawValue;
+
+use crate::NodeError;
+use crate::model::{ActionReply, Asker, Lineage, ReceiptRequest};
+
+/// Receipts, rosters that can be checked, and what only a transaction's signer is told.
+#[async_trait]
+pub trait Proofs {
+    /// A receipt, as JSON.
+    async fn receipt(&self, caller: &Caller, request: ReceiptRequest) -> Result<Box<RawValue>, NodeError>;
+    /// A register's genesis and each certified change to its roster.
+    async fn lineage(&self, caller: &Caller, register: RegisterId) -> Result<Lineage, NodeError>;
+    /// The answer that the signer of a start, action or rejection gets. A refusal is an error.
+    async fn result(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        id: TransactionId,
+        signer: Asker,
+    ) -> Result<ActionReply, NodeError>;
+}
