@@ -86,7 +86,7 @@ pub struct Version {
 }
 
 /// What one docket changes in the state.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Changes {
     /// New versions, by blueprint and number.
     pub versions: BTreeMap<(BlueprintId, u32), Publication>,
@@ -116,7 +116,7 @@ pub struct Publication {
 }
 
 /// What one step disclosed to one wallet.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Disclosure {
     /// The instance.
     pub instance: InstanceId,
@@ -128,6 +128,16 @@ pub struct Disclosure {
     pub view: Vec<u8>,
     /// The [seed](docketd_ledger::ViewSalts::seed) of its salts, which is secret too.
     pub seed: [u8; 32],
+}
+
+/// Shows what is public only.
+impl std::fmt::Debug for Changes {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Changes")
+            .field("versions", &self.versions.keys())
+            .field("instances", &self.instances)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Instance {

@@ -76,12 +76,14 @@ impl Certificate {
         })
     }
 
-    pub(crate) fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
+    /// Reads a certificate.
+    pub fn decode(bytes: Bytes) -> Result<Self, DecodeError> {
         let certificate: wire::Certificate = wire::decode("a certificate", bytes, MAX_VALIDATORS)?;
         Ok(Self { round: certificate.round, signers: signers_from_wire(&certificate.signers)? })
     }
 
-    pub(crate) fn encode(&self) -> Bytes {
+    /// The certificate as protobuf.
+    pub fn encode(&self) -> Bytes {
         wire::encode(&wire::Certificate { round: self.round, signers: signers_to_wire(&self.signers) })
     }
 }

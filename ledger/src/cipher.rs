@@ -136,6 +136,11 @@ impl SymmetricKey {
     pub fn encrypt(&self, context: &[u8], plain: &[u8], rng: &mut impl CryptoRng) -> Result<Vec<u8>, CipherError> {
         let mut nonce = [0; 24];
         rng.fill_bytes(&mut nonce);
+        self.encrypt_with(nonce, context, plain)
+    }
+
+    /// Not generic, so that the cipher is compiled once, in this crate.
+    fn encrypt_with(&self, nonce: [u8; 24], context: &[u8], plain: &[u8]) -> Result<Vec<u8>, CipherError> {
         let sealed = self.0.encrypt(&XNonce::from(nonce), Payload { msg: plain, aad: context });
         Ok([nonce.as_slice(), &sealed.map_err(|_| CipherError::Encrypt)?].concat())
     }

@@ -52,7 +52,7 @@ pub use ids::{BlueprintId, Digest, DocketHash, IdError, InstanceId, RegisterId, 
 pub use merkle::merkle_root;
 pub use node::{NodeCard, NodeId, NodeKeys, Signature, VoteKey, VoteSecret};
 pub use outcome::{End, Issued, Opening, Outcome, Position, ViewCommitment};
-pub use receipt::{Evidence, Proven, Receipt, ReceiptError, Subject};
+pub use receipt::{Evidence, Proven, Receipt, ReceiptError, Subject, Succession};
 pub use roster::{
     Acceptance, Change, Lineup, MAX_MEMBERS, MAX_VALIDATORS, Operation, RegisterKeys, Roster, RosterError, Seat,
 };

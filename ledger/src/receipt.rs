@@ -1,12 +1,14 @@
 //! Receipts: chosen fields of a view, provable to anyone who has the register's id.
 
 mod fields;
+mod succession;
 
 use bytes::Bytes;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use self::fields::FieldProof;
+pub use self::succession::Succession;
 use crate::merkle::{self, Sibling};
 use crate::transaction::{id_of, payload_hash, signed_message};
 use crate::{
@@ -246,17 +248,14 @@ impl Receipt {
         })
     }
 
-    /// Each roster certifies the docket that names the next, so the dockets between them are not needed.
     fn verify_docket(&self, genesis: &Genesis) -> Result<DocketHeader, ReceiptError> {
-        let (mut roster, mut number) = (genesis.roster().clone(), 0);
+        let mut succession = Succession::begin(genesis);
         for change in &self.roster_changes {
-            let header = change.docket.verify(&self.register_id, &roster, number)?;
-            (roster, number) = (Roster::decode(change.roster.0.clone())?, header.number);
-            if header.next_roster != roster.hash() {
-                return Err(ReceiptError::Lineage(number));
-            }
+            let (header, certificate) = change.docket.decode()?;
+            succession.follow(&header, &certificate, Roster::decode(change.roster.0.clone())?)?;
         }
-        self.docket.verify(&self.register_id, &roster, number)
+        let (header, certificate) = self.docket.decode()?;
+        succession.check(&header, &certificate).map(|()| header)
     }
 
     fn verify_entry(&self, docket: &DocketHeader) -> Result<Header, ReceiptError> {
@@ -277,14 +276,8 @@ impl Certified {
         Self { header: Hex(header.encode()), certificate: Hex(certificate.encode()) }
     }
 
-    fn verify(&self, register: &RegisterId, roster: &Roster, after: u64) -> Result<DocketHeader, ReceiptError> {
-        let header = DocketHeader::decode(self.header.0.clone())?;
-        if header.register != *register || header.number <= after || header.roster != roster.hash() {
-            return Err(ReceiptError::Lineage(header.number));
-        }
-        let certificate = Certificate::decode(self.certificate.0.clone())?;
-        certificate.verify(&header, roster).map_err(|error| ReceiptError::Certificate(header.number, error))?;
-        Ok(header)
+    fn decode(&self) -> Result<(DocketHeader, Certificate), DecodeError> {
+        Ok((DocketHeader::decode(self.header.0.clone())?, Certificate::decode(self.certificate.0.clone())?))
     }
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use docketd_blueprint::{Blueprint, End as BlueprintEnd, Finding, Progress, State, Step, View};
+use docketd_blueprint::{Blueprint, End as BlueprintEnd, Finding, MAX_STATE_BYTES, Progress, State, Step, View};
 use docketd_ledger::{
     Address, DataKey, End, InstanceId, Issued, Kind, Opening, Outcome, Position, Transaction, TransactionId, Turn,
     ViewCommitment, ViewSalts,
@@ -170,9 +170,18 @@ fn seal_step(transaction: &Transaction, turn: &Turn, before: &Before, key: &Data
         ))
     });
     let ((credential, claims), state) = (issued.unzip(), step.state.to_bytes());
+    let work = state.len() + views.iter().chain(&claims).map(|(_, _, view)| view.len()).sum::<usize>();
+    let claims_bytes = claims.as_ref().map_or(0, |(_, _, claims)| claims.len());
+    if views.iter().any(|(_, _, view)| view.len() + claims_bytes > MAX_STATE_BYTES) {
+        let message = format!(
+            "what one step discloses to one wallet is limited to {MAX_STATE_BYTES} bytes, so that a reader can send it"
+        );
+        let finding = Finding { code: "limit".to_owned(), path: String::new(), message };
+        return Execution::refused(Objection::TooLarge(vec![finding])).costing(work);
+    }
     let position = position_after(id, &kept_openings(transaction, turn, instance), step.progress);
     Execution {
-        work: state.len() + views.iter().chain(&claims).map(|(_, _, view)| view.len()).sum::<usize>(),
+        work,
         outcome: Outcome::Advanced { previous: Some(instance.latest), position, views: commitments, credential },
         report: Report::Applied { calculations: Value::Object(step.calculations).to_string(), warnings: step.warnings },
         secrets: Some(Secrets { state, views, claims }),

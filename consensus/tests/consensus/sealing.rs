@@ -201,3 +201,21 @@ fn a_number_that_grows_when_it_is_stored_never_leaves_a_state_that_cannot_be_rea
     let report = simulator.seal(0, &process.act(id, opening(&simulator.instance(0, id), 2), "{}"));
     assert!(matches!(report, Report::Applied { .. }));
 }
+
+#[test]
+fn a_view_too_large_for_a_reader_to_send_is_refused() {
+    let pointers: Vec<_> = (1..=10).map(|depth| "/a".repeat(depth)).collect();
+    let blueprint = json!({"participants": [{"id": "buyer"}, {"id": "seller"}, {"id": "auditor"}], "actions": [
+        {"id": 1, "sender": "buyer", "disclosures": [{"participantAddress": "seller", "dataPointers": pointers}]}]});
+    let (mut simulator, mut process, _) = started(1, 15);
+    simulator.seal(0, &process.sign("buyer", Kind::Publish([7; 16]), &blueprint.to_string()));
+    let terms =
+        Start { version: 2, version_hash: Digest::of_blueprint(blueprint.to_string().as_bytes()), ..Process::terms() };
+    let start = process.sign("buyer", Kind::Start(terms), "");
+    simulator.seal(0, &start);
+    let (id, nested) =
+        (start.id().into(), |bytes| (0..10).fold(json!("x".repeat(bytes)), |inner, _| json!({"a": inner})).to_string());
+    let first = opening(&simulator.instance(0, id), 1);
+    assert!(matches!(simulator.submit(0, &process.act(id, first, &nested(900_000))), Err(Objection::TooLarge(_))));
+    assert_eq!(simulator.submit(0, &process.act(id, first, &nested(800_000))), Ok(()));
+}
