@@ -7,14 +7,14 @@ use docketd_tenant::Caller;
 use futures::stream::BoxStream;
 
 use crate::NodeError;
-use crate::model::{FileLabel, Holding, UploadedFile};
+use crate::model::{Asker, FileLabel, Holding, UploadedFile};
 
 type Reply<T> = Result<T, NodeError>;
 
 /// The largest file, before encryption.
 pub const MAX_FILE_BYTES: u64 = 100 << 20;
 
-/// The files that actions refer to. Each call is for a wallet that the caller holds.
+/// The files that actions refer to. Each call is for a wallet that the caller holds, or that a download has a pass of.
 #[async_trait]
 pub trait Attachments {
     /// Makes ready to take a file.
@@ -37,7 +37,7 @@ pub trait Attachments {
     async fn download(
         &self,
         caller: &Caller,
-        wallet: Address,
+        asker: Asker,
         register: RegisterId,
         transaction: TransactionId,
         file: Digest,

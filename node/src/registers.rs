@@ -160,6 +160,11 @@ impl Registers {
         lock(&self.index).values().cloned().collect()
     }
 
+    /// To a peer that is not a member, a register that this node holds looks like one that it does not.
+    pub(crate) fn shared_with(&self, peer: &NodeId, register: &RegisterId) -> Option<Arc<Joined>> {
+        self.get(register).filter(|register| register.roster().is_member(peer))
+    }
+
     /// Why the separate signer gives no signatures, to the whole node or to one register.
     pub(crate) fn signer_trouble(&self) -> Option<String> {
         let in_a_register = || self.all().iter().find_map(|register| lock(&register.unsigned).clone());

@@ -19,7 +19,7 @@ use utoipa_axum::routes;
 use super::{Reply, StatusReply};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{Ids, JsonBody, JsonRequest, Parameters, broken};
+use crate::extract::{Ids, JsonBody, JsonRequest, Parameters, Pass, broken};
 use crate::model::{FileLabel, Holding, UploadedFile};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
@@ -117,10 +117,11 @@ async fn hold_file(
 #[utoipa::path(
     get, path = "/api/files/{wallet}/{register}/{transactionId}/{fileId}", tag = "Attachments",
     params(
-        ("wallet" = String, Path, description = "A wallet that the caller holds."),
+        ("wallet" = String, Path, description = "A wallet that the caller holds, or shows a pass of."),
         ("register" = String, Path, description = "The register."),
         ("transactionId" = String, Path, description = "The step that disclosed the file's reference."),
         ("fileId" = String, Path, description = "The id in the reference."),
+        Pass,
     ),
     responses((status = 200, description = "The file.", content_type = "application/octet-stream")),
 )]
@@ -128,8 +129,10 @@ async fn download_file(
     State(api): State<Api>,
     SignedIn(caller): SignedIn,
     Ids((wallet, register, transaction, file)): Ids<(Address, RegisterId, TransactionId, Digest)>,
+    pass: Pass,
 ) -> Result<Response, Problem> {
-    let Download { label, size, content } = api.node.download(&caller, wallet, register, transaction, file).await?;
+    let asker = pass.for_wallet(wallet);
+    let Download { label, size, content } = api.node.download(&caller, asker, register, transaction, file).await?;
     let media_type = PASSIVE_TYPES.into_iter().find(|passive| *passive == label.media_type).unwrap_or(OPAQUE);
     let headers = [
         (header::CONTENT_TYPE, media_type.to_owned()),

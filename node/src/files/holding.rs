@@ -23,7 +23,8 @@ const FAILURE_LIFE: Duration = Duration::from_secs(5);
 
 pub(super) struct Pulls {
     running: BTreeSet<Locator>,
-    failed: LruCache<Locator, (Instant, FileError)>,
+    /// By who asked, since a failure may come of that one's false size or spent quota.
+    failed: LruCache<(Locator, Payer), (Instant, FileError)>,
     /// The node does not vouch for these copies, but serves the chunks of them that are sound.
     damaged: BTreeSet<Locator>,
 }
@@ -71,8 +72,7 @@ impl Files {
     }
 
     fn shared_with(&self, peer: &NodeId, register: &[u8]) -> anyhow::Result<Option<Arc<Joined>>> {
-        let register = self.registers.get(&RegisterId::from_field("register", register)?);
-        Ok(register.filter(|register| register.roster().is_member(peer)))
+        Ok(self.registers.shared_with(peer, &RegisterId::from_field("register", register)?))
     }
 
     /// Returns true if the file is on disk, and will stay for a whole term from now. If not, sees to it that the file
@@ -100,7 +100,8 @@ impl Files {
                 return Ok(true);
             }
         }
-        if let Some((_, error)) = lock(&self.pulls).failed.pop(&locator).filter(|(at, _)| at.elapsed() < FAILURE_LIFE) {
+        let failure = lock(&self.pulls).failed.pop(&(locator, payer));
+        if let Some((_, error)) = failure.filter(|(at, _)| at.elapsed() < FAILURE_LIFE) {
             return Err(error);
         }
         self.start_pull(register.clone(), file, layout, payer);
@@ -137,7 +138,7 @@ impl Files {
             let mut pulls = lock(&files.pulls);
             match pulled.unwrap_or(Err(FileError::Unreachable(file))) {
                 Ok(()) => _ = pulls.damaged.remove(&locator),
-                Err(error) => _ = pulls.failed.put(locator, (Instant::now(), error)),
+                Err(error) => _ = pulls.failed.put((locator, payer), (Instant::now(), error)),
             }
             pulls.running.remove(&locator);
             drop(place);

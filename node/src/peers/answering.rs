@@ -10,7 +10,6 @@ use docketd_p2p::Request;
 use tokio::sync::{Semaphore, mpsc};
 
 use super::Peers;
-use crate::registers::Joined;
 
 const CONCURRENT_ANSWERS: usize = 8;
 
@@ -49,10 +48,5 @@ impl Peers {
                 None => wire::encode(&wire::Dockets::default()),
             },
         })
-    }
-
-    /// To a peer that is not a member, a register that this node holds looks like one that it does not.
-    pub(super) fn shared_with(&self, peer: &NodeId, register: &RegisterId) -> Option<Arc<Joined>> {
-        self.registers.get(register).filter(|register| register.roster().is_member(peer))
     }
 }

@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use docketd_api::model::{FileLabel, Holding};
+use docketd_api::model::{Asker, FileLabel, Holding};
 use docketd_api::{Attachments, Download, NodeError, Upload};
 use docketd_ledger::{Address, Attachment, Digest, Header, RegisterId, TransactionId, Turn};
 use docketd_tenant::Caller;
 
+use super::views::unavailable;
 use super::{Reply, Service, internal};
 use crate::files::{FileError, Layout, Reference, describe};
+use crate::peers::Gap;
 use crate::registers::Joined;
 
 const MALFORMED: &str = "this is not a whole `docket-file:` reference; use the one that the upload gave, unchanged";
@@ -52,25 +54,29 @@ impl Attachments for Service {
     async fn download(
         &self,
         caller: &Caller,
-        wallet: Address,
+        asker: Asker,
         register: RegisterId,
         transaction: TransactionId,
         file: Digest,
     ) -> Reply<Download> {
-        let register = self.owned(caller, &register)?;
+        let (register, wallet) = (self.owned(caller, &register)?, asker.wallet);
         let find_step = || {
-            let register = register.clone();
+            let (register, asker) = (register.clone(), asker.clone());
             self.blocking(caller, move |service, caller| {
                 let entry = register.store.entry(&transaction).map_err(internal)?.ok_or(NO_FILE)?;
                 let turn = entry.header.turn().filter(|_| entry.step > 0).ok_or(NO_FILE)?.clone();
-                match service.pass_for(caller, &register, turn.instance, &wallet) {
+                let pass = match service.pass_of(caller, &register, turn.instance, &asker) {
                     Err(NodeError::WalletNotHeld { .. }) => Err(NO_FILE),
-                    pass => Ok((pass?, turn, entry.step)),
-                }
+                    pass => pass,
+                }?;
+                let gap = Gap::find(&register, transaction, &entry, wallet).map_err(internal)?;
+                Ok((pass, gap, turn, entry.step))
             })
         };
-        let (pass, turn, step) = self.freshly(caller, find_step).await?;
-        self.complete_views(&register, &pass).await?;
+        let (pass, gap, turn, step) = self.freshly(caller, find_step).await?;
+        if let Some(gap) = gap {
+            self.peers.fill(&register, &pass, gap).await.map_err(unavailable)?;
+        }
 
         let (store, instance) = (register.store.clone(), turn.instance);
         let find_reference = move |_: &Self, _: &Caller| {

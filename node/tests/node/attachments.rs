@@ -1,5 +1,6 @@
 //! Files in actions: who gets them, who holds them, and what it costs.
 
+mod askers;
 mod liar;
 mod office;
 

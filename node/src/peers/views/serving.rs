@@ -16,7 +16,7 @@ impl Peers {
         let id = TransactionId::from_field("transaction", &request.transaction)?;
         let admitted = ViewPass::decode(request.pass)?.admits(&peer, clock::now().wall_ms);
         let (register, instance, wallet) = admitted.context("the pass has expired, or is another node's")?;
-        let register = self.shared_with(&peer, &register).context("the peer is not a member")?;
+        let register = self.registers.shared_with(&peer, &register).context("the peer is not a member")?;
         ensure!(register.is_reader(), "this node is not a reader");
         let store = &register.store;
         let entry = store.entry(&id)?.context("this node has not sealed the transaction")?;

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use docketd_ledger::wire::peer_request::Kind;
-use docketd_ledger::{NodeKeys, wire};
+use docketd_ledger::{NodeId, NodeKeys, wire};
 use docketd_p2p::Config;
 use docketd_testnet::wait_until;
 use prost::Message;
@@ -15,8 +15,8 @@ use crate::network::Network;
 pub(super) struct Liar {
     pub(super) id: String,
     pub(super) chunk: Arc<Mutex<Bytes>>,
-    _swarm: docketd_p2p::Network,
-    _runtime: Runtime,
+    swarm: docketd_p2p::Network,
+    runtime: Runtime,
 }
 
 impl Liar {
@@ -45,6 +45,11 @@ impl Liar {
         for admin in &network.admins {
             wait_until("the node sees the liar", || Ok(admin.is_connected_to(&id)?.then_some(()))).unwrap();
         }
-        Self { id, chunk, _swarm: swarm, _runtime: runtime }
+        Self { id, chunk, swarm, runtime }
+    }
+
+    pub(super) fn ask_to_hold(&self, node: NodeId, request: wire::HoldRequest) -> wire::HoldReply {
+        let request = wire::encode(&wire::PeerRequest { kind: Some(Kind::Hold(request)) });
+        wire::HoldReply::decode(self.runtime.block_on(self.swarm.request(node, request)).unwrap()).unwrap()
     }
 }
