@@ -19,7 +19,7 @@ use docketd_tenant::{OrganizationId, Tenant};
 use lru::LruCache;
 use tokio::sync::{Semaphore, mpsc};
 
-pub(crate) use self::views::{CONCURRENT_FETCHES, FetchError, Gap};
+pub(crate) use self::views::{CONCURRENT_FETCHES, FetchError, Gap, is_a_readers_reason};
 use crate::faults::Faults;
 use crate::files::Files;
 use crate::registers::{KeyLocks, Registers};

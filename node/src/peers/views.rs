@@ -14,8 +14,8 @@ use sha2::{Digest, Sha256};
 use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, timeout};
 
-pub(crate) use self::checking::Gap;
 use self::checking::Verdict;
+pub(crate) use self::checking::{Gap, is_a_readers_reason};
 use super::Peers;
 use crate::clock;
 use crate::registers::Joined;

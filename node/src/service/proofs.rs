@@ -13,7 +13,7 @@ use serde_json::value::RawValue;
 
 use super::chain::instance_of;
 use super::submitting::Admitted;
-use super::turns::MAX_RESULTS_BYTES;
+use super::turns::{MAX_RESULTS_BYTES, told_to_anyone};
 use super::views::unavailable;
 use super::{Reply, Service, internal};
 use crate::peers::Gap;
@@ -101,7 +101,7 @@ impl Service {
         let Some(header) = header else {
             // It was beaten to its opening, which is no secret.
             return match store.report(&id).map_err(internal)? {
-                Some((_, Report::Refused(objection))) => Err(objection.without_findings().into()),
+                Some((_, Report::Refused(objection))) => Err(told_to_anyone(objection)),
                 _ => Err(unknown()),
             };
         };

@@ -17,7 +17,7 @@ use tokio::sync::Semaphore;
 use super::repeats::Fingerprint;
 use super::submitting::{Awaited, Signed};
 use super::{Reply, Service, internal};
-use crate::peers::Gap;
+use crate::peers::{Gap, is_a_readers_reason};
 use crate::registers::Joined;
 
 const MAX_BATCH_TRANSACTIONS: usize = 1000;
@@ -133,7 +133,7 @@ impl Service {
         self.reply_as(caller, awaited, is_sender, room_bytes)
     }
 
-    /// Only the sender is told the calculations, and the fields at fault.
+    /// Only the sender is told the calculations, and why the readers refused it.
     pub(super) fn reply_as(
         &self,
         caller: &Caller,
@@ -151,7 +151,7 @@ impl Service {
             None => false,
         };
         let ended = awaited.end().map_err(|error| match error {
-            NodeError::Objection(objection) if !is_sender => objection.without_findings().into(),
+            NodeError::Objection(objection) if !is_sender => told_to_anyone(objection),
             error => error,
         })?;
         let (id, header) = (ended.transaction.id(), ended.transaction.header());
@@ -189,4 +189,13 @@ impl Service {
             warnings,
         })
     }
+}
+
+/// A refusal on the ledger, for one who may not be its signer. Even the kind of a reader's reason tells of hidden data.
+pub(super) fn told_to_anyone(objection: Objection) -> NodeError {
+    if is_a_readers_reason(&objection) || objection == Objection::Unexplained {
+        let message = "the register's readers refused it, and only its signer is told why".to_owned();
+        return NodeError::Invalid { code: "refused", path: String::new(), message };
+    }
+    objection.into()
 }

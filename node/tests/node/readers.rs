@@ -6,8 +6,9 @@ use docketd_ledger::{
     Endorsed, InstanceId, NodeId, Outcome, Participant, RegisterKeys, Transaction, TransactionId, ViewPass, WalletKey,
 };
 use docketd_p2p::{Lane, RequestError};
-use docketd_testnet::wait_until;
+use docketd_testnet::{Reply, wait_until};
 use prost::Message;
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::claim::{self, INSURER, SHIPPER, SURVEYOR, take};
@@ -209,4 +210,33 @@ fn a_reader_serves_only_a_member_with_the_wallets_pass_and_a_removed_one_gets_no
         assert_eq!(heights.registers[0].height, removal);
         assert!(matches!(ask(&member, sound.clone()), Err(RequestError::Refused)));
     }
+}
+
+#[test]
+fn submitting_anothers_transaction_tells_nothing_of_why_it_was_refused() {
+    let mut network = Network::start(2);
+    let register = network.found(0, json!({ "validators": network.ids(&[0, 1]), "readers": network.ids(&[0]) }));
+    let surveyor = signer::Signer::new();
+    let claims = surveyor.as_surveyor(&network.claims_at(&register, [0, 0, 0, 0]));
+    let (instance, blind) = (claims.start().unwrap(), network.admins[1].clone());
+    let reported = take(&claims, &instance, SHIPPER, 1, &claim::report());
+    settled(&blind, &register, reported["transactionId"].as_str().unwrap());
+    let invalid = surveyor.sign(&blind, &instance, &json!({}));
+    let submit = || {
+        let request = blind.request(Method::POST, "/api/transactions?wait=false").header("Idempotency-Key", "k");
+        Reply::to(request.body(signer::batch(&invalid))).unwrap()
+    };
+    network.stop(0);
+    assert_eq!(submit().status, 202);
+    network.resume(&[0]);
+    assert_eq!(settled(&blind, &register, &invalid.id().to_string())["status"], "Refused");
+
+    // Once its signer has asked, the node knows the reason.
+    let wallet = &claims.parties[SURVEYOR].wallet;
+    let result = format!("/api/registers/{register}/transactions/{}/result?wallet={wallet}", invalid.id());
+    let pass = surveyor.pass(&register, &instance, &network.entry(1).node_id);
+    let own = Reply::to(blind.request(Method::GET, &result).header("Docket-Pass", pass)).unwrap();
+    assert_eq!(own.body["code"], "invalid-data", "{own:#?}");
+    let public = submit();
+    assert_eq!((public.status, &public.body["code"]), (400, &json!("refused")), "{public:#?}");
 }

@@ -1,7 +1,7 @@
 //! A client that keeps its own key, and signs for the surveyor.
 
 use bytes::Bytes;
-use docketd_ledger::{EncryptionKey, Kind, Opening, Transaction, Turn, WalletKey, wire};
+use docketd_ledger::{EncryptionKey, Kind, Opening, Transaction, Turn, ViewPass, WalletKey, wire};
 use docketd_testnet::{Client, Reply, Workflow};
 use serde_json::Value;
 
@@ -20,6 +20,13 @@ impl Signer {
         let mut claims = claims.clone();
         claims.parties[SURVEYOR].wallet = self.0.address().to_string();
         claims
+    }
+
+    /// The value of a `Docket-Pass` header for the next ten minutes.
+    pub(crate) fn pass(&self, register: &str, instance: &str, node: &str) -> String {
+        let expires_ms = jiff::Timestamp::now().as_millisecond() as u64 + 600_000;
+        let (register, instance, node) = (register.parse().unwrap(), instance.parse().unwrap(), node.parse().unwrap());
+        hex::encode(ViewPass::sign(&self.0, register, instance, node, expires_ms).encode())
     }
 
     /// Signs the action that `node` has open in the instance.

@@ -130,7 +130,7 @@ fn verify(commitment: Option<Digest>, served: Bytes) -> Result<Option<([u8; 32],
 }
 
 /// Whether running a step can end in this objection. Every member can work out the others.
-fn is_a_readers_reason(objection: &Objection) -> bool {
+pub(crate) fn is_a_readers_reason(objection: &Objection) -> bool {
     matches!(
         objection,
         Objection::Undecryptable
