@@ -130,17 +130,6 @@ impl Objection {
         }
     }
 
-    /// The objection for someone other than the sender, who may learn only its kind.
-    pub fn without_findings(self) -> Self {
-        match self {
-            Self::InvalidData(_) => Self::InvalidData(Vec::new()),
-            Self::InvalidCredentials(_) => Self::InvalidCredentials(Vec::new()),
-            Self::TooLarge(_) => Self::TooLarge(Vec::new()),
-            Self::ConditionFailed(_) => Self::ConditionFailed(Vec::new()),
-            public => public,
-        }
-    }
-
     /// Whether a docket that this node has yet to receive could make the transaction sealable.
     pub(crate) fn may_be_early(&self) -> bool {
         matches!(
