@@ -165,7 +165,7 @@ impl<'a> Draft<'a> {
             Kind::Start(start) => self.find_version(&start.blueprint, start.version).map(drop),
             Kind::Act(turn) | Kind::Reject(turn) => self.find_turn(transaction, turn).map(drop),
             Kind::Revoke(id) => self.find_credential(id).map(drop),
-            Kind::Approve(id) => self.find_proposal(id).map(drop),
+            Kind::Approve(id) | Kind::Withdraw(id) => self.find_proposal(id).map(drop),
             Kind::Enact(id) => self.find_approved(transaction, id).map(drop),
         });
         Ok(split(found)?.err())
@@ -181,6 +181,7 @@ impl<'a> Draft<'a> {
             Kind::Revoke(id) => Ok(self.run_revocation(transaction, id)?.into()),
             Kind::Propose(change) => Ok(self.run_proposal(transaction, change)?.costing(SIGNATURE_WORK).into()),
             Kind::Approve(id) => Ok(self.run_approval(transaction, id)?.into()),
+            Kind::Withdraw(id) => Ok(self.run_withdrawal(transaction, id)?.into()),
             Kind::Enact(id) => self.examine_enactment(transaction, id),
         }))
     }

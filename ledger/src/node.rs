@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use bytes::Bytes;
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
@@ -136,6 +137,7 @@ impl VoteKey {
 }
 
 /// The secret key that signs a validator's votes and proposals. It is wiped from memory when dropped.
+#[derive(Clone)]
 pub struct VoteSecret(SigningKey);
 
 impl VoteSecret {
@@ -159,6 +161,8 @@ pub struct NodeKeys {
     identity: SigningKey,
     vote_key: VoteKey,
     vote_secret: Option<VoteSecret>,
+    /// The vote keys of its rotations, oldest first. Each register uses the one that its roster names.
+    later_vote_secrets: RwLock<Vec<VoteSecret>>,
     pub(crate) decryption: DecryptionKey,
     /// What the secrets that this node makes for registers are derived from.
     source: Zeroizing<[u8; 32]>,
@@ -178,6 +182,7 @@ impl NodeKeys {
             identity: SigningKey::from_bytes(&identity),
             vote_key,
             vote_secret: None,
+            later_vote_secrets: RwLock::default(),
             decryption: DecryptionKey::from_seed(&encryption),
             source: Domain::FreshSecret.hash(&[&encryption]).into(),
         }
@@ -188,9 +193,28 @@ impl NodeKeys {
         NodeId(self.identity.verifying_key().to_bytes())
     }
 
-    /// The key that signs votes, unless a separate signer has it.
+    /// The first key that signs votes, unless a separate signer has it.
     pub fn vote_secret(&self) -> Option<&VoteSecret> {
         self.vote_secret.as_ref()
+    }
+
+    /// Takes a further vote key, which [`Self::card`] names from now on. The earlier ones stay in use.
+    pub fn add_vote_secret(&self, secret: VoteSecret) {
+        self.later_vote_secrets.write().unwrap_or_else(PoisonError::into_inner).push(secret);
+    }
+
+    /// The secret half of one of the node's vote keys, unless a separate signer has it.
+    pub fn vote_secret_for(&self, key: &VoteKey) -> Option<VoteSecret> {
+        self.vote_secret.iter().chain(self.later_vote_secrets().iter()).find(|secret| secret.key() == *key).cloned()
+    }
+
+    /// Whether the node, or its separate signer, can vote with this key.
+    pub fn has_vote_key(&self, key: &VoteKey) -> bool {
+        self.vote_key == *key || self.later_vote_secrets().iter().any(|secret| secret.key() == *key)
+    }
+
+    fn later_vote_secrets(&self) -> RwLockReadGuard<'_, Vec<VoteSecret>> {
+        self.later_vote_secrets.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The identity key, for signing governance transactions. Its address is [`NodeId::address`].
@@ -198,9 +222,10 @@ impl NodeKeys {
         WalletKey::from_seed(self.identity.as_bytes())
     }
 
-    /// The public keys, for a roster.
+    /// The public keys, for a roster, with the newest vote key.
     pub fn card(&self) -> NodeCard {
-        let (vote_key, encryption_key) = (self.vote_key, self.decryption.public().clone());
+        let vote_key = self.later_vote_secrets().last().map_or(self.vote_key, VoteSecret::key);
+        let encryption_key = self.decryption.public().clone();
         let signature = self.sign_as_node(&card_message(&self.id(), &vote_key, &encryption_key));
         NodeCard { node: self.id(), vote_key, encryption_key, signature }
     }

@@ -49,9 +49,12 @@ pub enum RosterError {
     /// A change removes a node from a role that it does not have.
     #[error("node {0} does not have that role")]
     LacksRole(NodeId),
-    /// An addition is not signed by the node that it adds.
+    /// An addition or a rotation is not signed by the node that it is about.
     #[error("node {0} has not accepted this change to the present roster")]
     NotAccepted(NodeId),
+    /// A rotation keeps the vote key, or changes the encryption key.
+    #[error("the new card of node {0} must have another vote key, and the same encryption key")]
+    NotRotated(NodeId),
     /// This node is not in it, or not with the keys that it now has.
     #[error("this node is not in the roster with its present keys")]
     NotMember,

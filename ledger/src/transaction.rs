@@ -151,7 +151,7 @@ impl Transaction {
             Kind::Publish(_) => wire::limit("the blueprint", &raw.payload, MAX_BLUEPRINT_BYTES)?,
             Kind::Introduce => wire::limit("the participant", &raw.payload, MAX_PARTICIPANT_BYTES)?,
             Kind::Enact(_) => wire::limit("the roster", &raw.payload, MAX_ROSTER_BYTES)?,
-            Kind::Start(_) | Kind::Revoke(_) | Kind::Propose(_) | Kind::Approve(_) => {
+            Kind::Start(_) | Kind::Revoke(_) | Kind::Propose(_) | Kind::Approve(_) | Kind::Withdraw(_) => {
                 wire::limit("the payload of this kind of transaction", &raw.payload, 0)?;
             }
             Kind::Act(_) | Kind::Reject(_) => wire::limit("the encrypted payload", &raw.payload, MAX_PAYLOAD_BYTES)?,

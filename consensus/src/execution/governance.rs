@@ -1,17 +1,28 @@
 //! Changing the roster: a validator proposes, over two thirds approve, and then a reader enacts.
+//!
+//! A follower may propose its own removal. Unless it is a reader, that needs no approval.
 
-use docketd_ledger::{Change, NodeId, Outcome, Roster, Transaction, TransactionId};
+use docketd_ledger::{Change, NodeId, Operation, Outcome, Roster, Transaction, TransactionId};
 
 use super::{Draft, Execution, Prospect, SIGNATURE_WORK, Secret, Stop, Subject, overlay};
-use crate::{Objection, Proposal, ProposalStatus, ReadError};
+use crate::{Approval, Objection, Proposal, ProposalStatus, ReadError};
 
 /// After this, another approved change takes the place of one that is still not enacted. Otherwise a reader that is
 /// down, or will not endorse, could block its own removal for ever.
 const ENACTMENT_TIME_MS: u64 = 30_000;
+const WITHDRAWN: &str = "the proposal has been withdrawn";
 
 impl Draft<'_> {
     pub(super) fn run_proposal(&self, transaction: &Transaction, change: &Change) -> Result<Execution, ReadError> {
         match change.check_acceptance(&self.rules.register, &self.rules.roster.hash()) {
+            Ok(()) if change.operation == Operation::RemoveFollower && change.node == signer_of(transaction) => {
+                match change.apply(self.rules.roster.lineup()) {
+                    Err(error) => Ok(invalid(&error)),
+                    // Its going would start a key epoch, which is for the validators to decide.
+                    Ok(_) if self.rules.roster.is_reader(&change.node) => Ok(Execution::of(Outcome::Recorded)),
+                    Ok(_) => self.carry(),
+                }
+            }
             Ok(()) => self.count(transaction, change, &[]),
             Err(error) => Ok(invalid(&error)),
         }
@@ -25,14 +36,30 @@ impl Draft<'_> {
                 invalid(&"the node's role has changed since this was proposed")
             }
             ProposalStatus::Open => self.count(transaction, &proposal.change, &proposal.approvals)?,
+            ProposalStatus::Withdrawn => invalid(&WITHDRAWN),
             // Validators approve at the same time, and the one that comes too late to matter has done no wrong.
             _ if self.rules.roster.validator(&signer_of(transaction)).is_some() => Execution::of(Outcome::Recorded),
             _ => Execution::refused(Objection::NoSay),
         })
     }
 
+    pub(super) fn run_withdrawal(&self, transaction: &Transaction, id: &TransactionId) -> Result<Execution, Stop> {
+        let proposal = self.find_proposal(id)?;
+        Ok(match proposal.status {
+            _ if proposal.proposer != signer_of(transaction) => Execution::refused(Objection::NoSay),
+            ProposalStatus::Open => Execution::of(Outcome::Recorded),
+            ProposalStatus::Withdrawn => invalid(&WITHDRAWN),
+            ProposalStatus::Approved | ProposalStatus::Applied => invalid(&"the proposal has its quorum already"),
+        })
+    }
+
     /// The roster may have changed since the proposal, so both the change and its approvals are judged by today's.
-    fn count(&self, transaction: &Transaction, change: &Change, approvals: &[NodeId]) -> Result<Execution, ReadError> {
+    fn count(
+        &self,
+        transaction: &Transaction,
+        change: &Change,
+        approvals: &[Approval],
+    ) -> Result<Execution, ReadError> {
         let (roster, approver) = (&self.rules.roster, signer_of(transaction));
         if roster.validator(&approver).is_none() {
             return Ok(Execution::refused(Objection::NoSay));
@@ -40,10 +67,15 @@ impl Draft<'_> {
         if let Err(error) = change.apply(roster.lineup()) {
             return Ok(invalid(&error));
         }
-        let approved = roster.validators().filter(|card| card.node() == approver || approvals.contains(&card.node()));
-        if approved.count() < roster.quorum() {
+        let has_approved = |node| node == approver || approvals.iter().any(|approval| approval.node == node);
+        if roster.validators().filter(|card| has_approved(card.node())).count() < roster.quorum() {
             return Ok(Execution::of(Outcome::Recorded));
         }
+        self.carry()
+    }
+
+    /// The outcome for a change that needs no further approval.
+    fn carry(&self) -> Result<Execution, ReadError> {
         let under_way = self.approved()?.and_then(|(_, proposal)| proposal.approved_ms);
         let is_busy = under_way.is_some_and(|since_ms| self.time_ms < since_ms.saturating_add(ENACTMENT_TIME_MS));
         Ok(if is_busy { Execution::refused(Objection::ChangeUnderWay) } else { Execution::of(Outcome::Approved) })
@@ -85,6 +117,7 @@ impl Draft<'_> {
         match proposal.status {
             ProposalStatus::Open => Err(Objection::UnknownProposal.into()),
             ProposalStatus::Applied => Err(Objection::InvalidChange("it has been applied".to_owned()).into()),
+            ProposalStatus::Withdrawn => Err(Objection::InvalidChange(WITHDRAWN.to_owned()).into()),
             ProposalStatus::Approved if self.rules.roster.is_reader(&signer_of(transaction)) => Ok(proposal),
             ProposalStatus::Approved => Err(Objection::NoSay.into()),
         }

@@ -4,7 +4,7 @@ use docketd_blueprint::expiry_ms;
 use docketd_ledger::{BlueprintId, Digest, InstanceId, Issued, Kind, NodeId, Outcome, Transaction, TransactionId};
 
 use super::{Draft, Execution, Secrets};
-use crate::{Credential, Disclosure, Instance, Proposal, ProposalStatus, Publication, ReadError, Version};
+use crate::{Approval, Credential, Disclosure, Instance, Proposal, ProposalStatus, Publication, ReadError, Version};
 
 impl Draft<'_> {
     pub(super) fn record(&mut self, transaction: &Transaction, execution: Execution) -> Result<(), ReadError> {
@@ -67,6 +67,8 @@ impl Draft<'_> {
             (Kind::Propose(change), outcome @ (Outcome::Recorded | Outcome::Approved)) => {
                 let proposal = Proposal {
                     change: *change.clone(),
+                    proposer: NodeId::from_bytes(*signer.as_bytes()),
+                    enactment: None,
                     approvals: Vec::new(),
                     proposed_ms: time_ms,
                     approved_ms: None,
@@ -79,10 +81,18 @@ impl Draft<'_> {
                 let Some(proposal) = self.proposal(approved)? else { return Ok(()) };
                 self.record_approval(*approved, proposal, transaction, &outcome)?;
             }
+            (Kind::Withdraw(withdrawn), Outcome::Recorded) => {
+                let Some(proposal) = self.proposal(withdrawn)? else { return Ok(()) };
+                self.done
+                    .changes
+                    .proposals
+                    .insert(*withdrawn, Proposal { status: ProposalStatus::Withdrawn, ..proposal });
+            }
             (Kind::Enact(enacted), Outcome::Enacted) => {
                 self.done.is_closed = true;
                 let Some(proposal) = self.proposal(enacted)? else { return Ok(()) };
-                self.done.changes.proposals.insert(*enacted, Proposal { status: ProposalStatus::Applied, ..proposal });
+                let applied = Proposal { status: ProposalStatus::Applied, enactment: Some(id), ..proposal };
+                self.done.changes.proposals.insert(*enacted, applied);
             }
             _ => {}
         }
@@ -125,8 +135,8 @@ impl Draft<'_> {
             return Ok(());
         }
         let approver = NodeId::from_bytes(*approval.header().signer.as_bytes());
-        if !proposal.approvals.contains(&approver) {
-            proposal.approvals.push(approver);
+        if !proposal.is_approved_by(&approver) {
+            proposal.approvals.push(Approval { node: approver, time_ms: self.time_ms });
         }
         if *outcome == Outcome::Approved {
             // It loses its approvals, or one validator could put it straight back.
@@ -135,6 +145,10 @@ impl Draft<'_> {
                     Proposal { status: ProposalStatus::Open, approvals: Vec::new(), approved_ms: None, ..overtaken };
                 self.done.changes.proposals.insert(id, reopened);
             }
+            // The last approver is a validator, or a follower that leaves by its own signature.
+            proposal
+                .approvals
+                .retain(|given| given.node == approver || self.rules.roster.validator(&given.node).is_some());
             (proposal.status, proposal.approved_ms) = (ProposalStatus::Approved, Some(self.time_ms));
         }
         self.done.changes.proposals.insert(id, proposal);

@@ -20,6 +20,10 @@ impl Validator {
                 tracing::error!(%register, "cannot take part in the register: {error}");
             }
         });
+        let keys = &self.rules.keys;
+        if roster.validator(&keys.id()).is_some_and(|card| !keys.has_vote_key(card.vote_key())) {
+            tracing::error!(%register, "not voting, since the roster names a vote key that this node lacks");
+        }
         let (data_keys, gate) =
             secrets.ok().map(|keys| (keys.data, Gate::new(register, roster.clone(), keys.gossip, keys.topic))).unzip();
         (self.rules.roster, self.rules.data_keys) = (roster.clone(), data_keys.unwrap_or_default());

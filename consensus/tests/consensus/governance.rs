@@ -2,10 +2,10 @@
 
 use docketd_consensus::{Objection, ProposalStatus, Report};
 use docketd_ledger::Operation::{
-    self, AddFollower, AddReader, AddValidator, RemoveFollower, RemoveReader, RemoveValidator,
+    self, AddFollower, AddReader, AddValidator, RemoveFollower, RemoveReader, RemoveValidator, RotateKey,
 };
 use docketd_ledger::wire::{self, gossip::Kind as Gossip};
-use docketd_ledger::{Acceptance, Change, Kind, Outcome, Transaction, TransactionId};
+use docketd_ledger::{Acceptance, Change, Kind, NodeKeys, Outcome, Transaction, TransactionId, VoteSecret};
 
 use crate::process::opening;
 use crate::simulator::{Simulator, started_with};
@@ -17,7 +17,7 @@ impl Simulator {
     pub(crate) fn change(&self, operation: Operation, subject: usize) -> Kind {
         let keys = &self.nodes[subject].keys;
         let acceptance = operation
-            .is_addition()
+            .needs_acceptance()
             .then(|| Acceptance::sign(keys, &self.genesis.register(), &self.roster().hash(), operation));
         Kind::Propose(Box::new(Change { operation, node: keys.id(), acceptance }))
     }
@@ -207,4 +207,73 @@ fn what_waits_at_a_node_when_it_is_removed_ends_there() {
     simulator.run_for(1_000);
     simulator.heal_and_check();
     assert_eq!(simulator.nodes[1].disk.reports[&start.id()], Report::Refused(Objection::Departed));
+}
+
+#[test]
+fn only_its_proposer_withdraws_a_proposal_and_then_no_approval_carries_it() {
+    let (mut simulator, ..) = started_with("VVVVF", 9);
+    let id = simulator.carry(RemoveFollower, 4, &[0, 1]);
+    assert_eq!(simulator.govern(1, Kind::Withdraw(id)), Err(Objection::NoSay));
+
+    // The last approval is past its own node's door, and reaches the others after the withdrawal.
+    simulator.links.cut_off.insert(3);
+    let late = simulator.govern(3, Kind::Approve(id)).unwrap();
+    simulator.govern(0, Kind::Withdraw(id)).unwrap();
+    simulator.run_until("it is withdrawn", |simulator| simulator.status(id) == ProposalStatus::Withdrawn);
+    simulator.heal_and_check();
+    assert!(matches!(simulator.nodes[3].disk.reports[&late], Report::Refused(Objection::InvalidChange(_))));
+    assert_eq!((simulator.status(id), simulator.roster().members().len()), (ProposalStatus::Withdrawn, 5));
+
+    let applied = simulator.carry(RemoveFollower, 4, &[0, 1, 2]);
+    assert!(simulator.govern(0, Kind::Withdraw(applied)).unwrap_err().to_string().contains("quorum already"));
+}
+
+#[test]
+fn a_follower_leaves_by_its_own_signature_unless_it_is_a_reader() {
+    let (mut simulator, ..) = started_with("VVFRF", 10);
+    for (operation, subject) in [(RemoveFollower, 4), (AddReader, 2)] {
+        assert_eq!(simulator.govern(2, simulator.change(operation, subject)), Err(Objection::NoSay));
+    }
+    simulator.govern(0, simulator.change(RemoveFollower, 0)).unwrap_err();
+    let left = simulator.carry(RemoveFollower, 2, &[2]);
+    assert_eq!((simulator.status(left), simulator.roster().members().len()), (ProposalStatus::Applied, 4));
+
+    // A reader's own word is no approval.
+    let asked = simulator.carry(RemoveFollower, 3, &[3, 0]);
+    assert_eq!(simulator.status(asked), ProposalStatus::Open);
+    simulator.govern(1, Kind::Approve(asked)).unwrap();
+    simulator.heal_and_check();
+    assert_eq!((simulator.roster().members().len(), simulator.roster().key_epoch()), (3, 1));
+    let approvers = simulator.nodes[0].disk.state.proposals[&asked].approvals.iter().map(|approval| approval.node);
+    assert!(approvers.eq([0, 1].map(|node| simulator.nodes[node].keys.id())));
+}
+
+#[test]
+fn a_rotated_key_votes_from_the_next_docket_and_its_node_still_counts_once() {
+    // With three validators every docket needs every vote, so a gap in one's voting would stall the story.
+    let (mut simulator, mut process, id) = started_with("VVVF", 11);
+    let (node, new) = (simulator.nodes[1].keys.id(), VoteSecret::from_seed(&[7; 32]));
+    let other = simulator.carry(RemoveFollower, 3, &[1, 0]);
+    assert!(simulator.govern(1, simulator.change(RotateKey, 1)).unwrap_err().to_string().contains("another vote key"));
+    simulator.nodes[1].keys.add_vote_secret(new.clone());
+    simulator.nodes[3].keys.add_vote_secret(VoteSecret::from_seed(&[8; 32]));
+    simulator.govern(0, simulator.change(RotateKey, 3)).unwrap_err();
+    let impostor = NodeKeys::from_seeds([1; 32], [2; 32], [3; 32]);
+    let forged = Acceptance::sign(&impostor, &simulator.genesis.register(), &simulator.roster().hash(), RotateKey);
+    for acceptance in [None, Some(forged)] {
+        let kind = Kind::Propose(Box::new(Change { operation: RotateKey, node, acceptance }));
+        assert!(simulator.govern(0, kind).unwrap_err().to_string().contains("has not accepted"));
+    }
+
+    let rotation = simulator.carry(RotateKey, 1, &[1, 0]);
+    simulator.govern(2, Kind::Approve(rotation)).unwrap();
+    simulator.run_for(12);
+    simulator.restart(1);
+    simulator.run_until_quiet();
+    assert_eq!(*simulator.roster().validator(&node).unwrap().vote_key(), new.key());
+    simulator.seal(1, &process.act(id, opening(&simulator.instance(0, id), 1), LARGE));
+    simulator.govern(1, Kind::Approve(other)).unwrap();
+    simulator.heal_and_check();
+    assert_eq!(simulator.status(other), ProposalStatus::Open);
+    assert!(simulator.equivocators.is_empty());
 }

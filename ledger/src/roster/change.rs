@@ -6,14 +6,14 @@ use crate::cipher::Derived;
 use crate::domain::Domain;
 use crate::{DecodeError, Digest, Lineup, NodeCard, NodeId, NodeKeys, RegisterId, RosterError, Seat, Signature, wire};
 
-/// One node's gain or loss of one role.
+/// One node's gain or loss of one role, or its new vote key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {
     /// What happens.
     pub operation: Operation,
     /// To whom.
     pub node: NodeId,
-    /// For an addition, so that an absent node cannot be voted in.
+    /// For an addition, so that an absent node cannot be voted in. For a rotation, it holds the new key.
     pub acceptance: Option<Acceptance>,
 }
 
@@ -32,9 +32,11 @@ pub enum Operation {
     AddReader = 5,
     /// A reader loses the data key, and stays a member.
     RemoveReader = 6,
+    /// A validator gets another vote key.
+    RotateKey = 7,
 }
 
-/// A node's keys, and its signed consent to one addition to one roster.
+/// A node's keys, and its signed consent to one change to one roster.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Acceptance {
     card: NodeCard,
@@ -42,7 +44,12 @@ pub struct Acceptance {
 }
 
 impl Operation {
-    /// Whether it gives a role, and so needs an [`Acceptance`].
+    /// Whether it needs an [`Acceptance`] by the node that it is about.
+    pub fn needs_acceptance(self) -> bool {
+        self.is_addition() || self == Self::RotateKey
+    }
+
+    /// Whether it gives a role.
     pub fn is_addition(self) -> bool {
         matches!(self, Self::AddValidator | Self::AddFollower | Self::AddReader)
     }
@@ -57,6 +64,7 @@ impl Operation {
             Self::RemoveFollower,
             Self::AddReader,
             Self::RemoveReader,
+            Self::RotateKey,
         ];
         all.into_iter().find(|operation| *operation as i32 == number).ok_or(DecodeError::Field("operation"))
     }
@@ -75,10 +83,10 @@ fn consent(card: &NodeCard, register: &RegisterId, roster: &Digest, operation: O
 }
 
 impl Change {
-    /// Checks that an addition was accepted, for the roster with this hash, by a node that keys can be wrapped to.
+    /// Checks that it was accepted if it must be, for the roster with this hash, by a node that keys can be wrapped to.
     pub fn check_acceptance(&self, register: &RegisterId, roster: &Digest) -> Result<(), RosterError> {
         match &self.acceptance {
-            None if !self.operation.is_addition() => Ok(()),
+            None if !self.operation.needs_acceptance() => Ok(()),
             Some(Acceptance { card, signature })
                 if card.node() == self.node
                     && self.node.has_signed(&consent(card, register, roster, self.operation), signature) =>
@@ -113,6 +121,13 @@ impl Change {
             (Operation::RemoveReader, is_validator) if seat.is_reader => {
                 seat.is_reader = false;
                 next.readers_follow_validators &= !is_validator;
+            }
+            (Operation::RotateKey, true) => {
+                let card = &self.acceptance.as_ref().ok_or(RosterError::NotAccepted(self.node))?.card;
+                if card.vote_key() == seat.card.vote_key() || card.encryption_key != seat.card.encryption_key {
+                    return Err(RosterError::NotRotated(self.node));
+                }
+                seat.card = card.clone();
             }
             (Operation::RemoveValidator, true) | (Operation::RemoveFollower, false) => {
                 next.seats.retain(|seat| seat.card.node() != self.node);

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use crate::cipher::{Derived, derive};
 use crate::domain::Domain;
 use crate::{
-    DataKey, Kind, Lineup, NodeKeys, RegisterId, Roster, RosterError, SignError, SymmetricKey, Transaction,
+    DataKey, Kind, Lineup, NodeCard, NodeKeys, RegisterId, Roster, RosterError, SignError, SymmetricKey, Transaction,
     TransactionId, wire,
 };
 
@@ -35,7 +35,9 @@ impl Roster {
 
     /// Unwraps the register's secrets, and checks that they are the ones that every other member has.
     pub fn unwrap_keys(&self, register: &RegisterId, keys: &NodeKeys) -> Result<RegisterKeys, RosterError> {
-        let place = self.lineup.seats.iter().position(|seat| seat.card == keys.card());
+        // Whatever its vote key: a node that has lost that must still take part, to have it replaced.
+        let is_own = |card: &NodeCard| card.node() == keys.id() && card.encryption_key == *keys.decryption.public();
+        let place = self.lineup.seats.iter().position(|seat| is_own(&seat.card));
         let member = place.and_then(|place| self.raw.members.get(place)).ok_or(RosterError::NotMember)?;
         let unwrap = |domain, wrapped: &[u8]| -> Result<Secret, RosterError> {
             Ok(wire::fixed("a wrapped key", &keys.decryption.decrypt(domain, &self.raw.data_key, wrapped)?)?.into())

@@ -43,6 +43,8 @@ pub enum Kind {
     Approve(TransactionId),
     /// Put that change into force, once it is approved. A reader signs, and the payload is the next roster.
     Enact(TransactionId),
+    /// Take that proposal back while it is open. Its proposer signs.
+    Withdraw(TransactionId),
 }
 
 /// Which version an instance runs, and who takes part.
@@ -157,6 +159,7 @@ impl Header {
             WireKind::Revoke(id) => Kind::Revoke(TransactionId::from_field("revoke", &id)?),
             WireKind::Propose(change) => Kind::Propose(Box::new(change.try_into()?)),
             WireKind::Approve(id) => Kind::Approve(TransactionId::from_field("approve", &id)?),
+            WireKind::Withdraw(id) => Kind::Withdraw(TransactionId::from_field("withdraw", &id)?),
             WireKind::Enact(id) => Kind::Enact(TransactionId::from_field("enact", &id)?),
         };
         Ok(Self {
@@ -183,6 +186,7 @@ impl Header {
             Kind::Revoke(id) => WireKind::Revoke(id.to_field()),
             Kind::Propose(change) => WireKind::Propose(change.as_ref().into()),
             Kind::Approve(id) => WireKind::Approve(id.to_field()),
+            Kind::Withdraw(id) => WireKind::Withdraw(id.to_field()),
             Kind::Enact(id) => WireKind::Enact(id.to_field()),
         };
         wire::encode(&wire::TransactionHeader {
