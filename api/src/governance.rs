@@ -7,7 +7,7 @@ use docketd_ledger::{RegisterId, TransactionId};
 use docketd_tenant::Caller;
 
 use crate::NodeError;
-use crate::model::{NewProposal, Page, PageRequest, Proposal};
+use crate::model::{AppliedChange, NewProposal, Page, PageRequest, Proposal, ProposalStatus};
 
 /// Proposals and approvals. The node signs them as a validator, on its administrator's word.
 #[async_trait]
@@ -28,11 +28,29 @@ pub trait Governance {
         id: TransactionId,
         wait: Duration,
     ) -> Result<Proposal, NodeError>;
+    /// Takes back an open proposal of this node's.
+    async fn withdraw(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        id: TransactionId,
+        wait: Duration,
+    ) -> Result<Proposal, NodeError>;
+    /// Proposes this node's own removal, unless such a proposal of its own is open.
+    async fn leave(&self, caller: &Caller, register: RegisterId, wait: Duration) -> Result<Proposal, NodeError>;
+    /// The changes that were made to a register's roster, oldest first.
+    async fn roster_history(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        page: PageRequest,
+    ) -> Result<Page<AppliedChange>, NodeError>;
     /// A register's proposals, newest first.
     async fn proposals(
         &self,
         caller: &Caller,
         register: RegisterId,
+        status: Option<ProposalStatus>,
         page: PageRequest,
     ) -> Result<Page<Proposal>, NodeError>;
     /// One proposal.

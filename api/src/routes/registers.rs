@@ -40,11 +40,18 @@ async fn create_register(
 }
 
 /// The organisation's registers
-#[utoipa::path(get, path = "/api/registers", tag = "Registers", params(Paging), responses(
-    (status = 200, description = "A page of registers.", body = Page<Register>),
-))]
-async fn list_registers(State(api): State<Api>, SignedIn(caller): SignedIn, paging: Paging) -> Reply<Page<Register>> {
-    Ok(Json(api.node.registers(&caller, paging.request()).await?))
+#[utoipa::path(
+    get, path = "/api/registers", tag = "Registers",
+    params(("archived" = Option<bool>, Query, description = "Whether to list the archived ones instead."), Paging),
+    responses((status = 200, description = "A page of registers.", body = Page<Register>)),
+)]
+async fn list_registers(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    query: Parameters,
+    paging: Paging,
+) -> Reply<Page<Register>> {
+    Ok(Json(api.node.registers(&caller, query.flag("archived")?.unwrap_or_default(), paging.request()).await?))
 }
 
 /// One register

@@ -97,6 +97,13 @@ fn detach(home: &Home, signer_home: &Path, socket: &Path) -> anyhow::Result<Stri
     let seeds = home.read_seeds()?;
     let vote =
         seeds.vote().with_context(|| format!("{} has no vote key: a signer has it already", home.path().display()))?;
+    ensure!(
+        crate::registers::count_vote_keys(&docketd_storage::Store::open_read_only(
+            &home.database(),
+            seeds.master_key()
+        )?)? == 0,
+        "this node has rotated its vote key, and a signer can hold only a node's first"
+    );
     std::os::unix::net::SocketAddr::from_pathname(socket).context("--socket is not a usable path")?;
     let config = Config::with_signer(&home.config(), socket)?;
     let is_inside =

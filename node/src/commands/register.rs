@@ -1,7 +1,10 @@
 //! `docketd register`.
 
+mod governing;
+
 use serde_json::{Value, json};
 
+use self::governing::Governing;
 use super::remote::{Remote, list, note_warnings, text};
 use super::terminal::{count, note, say, say_json, say_table};
 
@@ -26,6 +29,8 @@ enum Task {
     },
     /// List your organisation's registers
     List,
+    #[command(flatten)]
+    Governing(Governing),
 }
 
 impl Register {
@@ -42,6 +47,7 @@ impl Register {
                 note(format_args!("Founded {name}, with {}.", count(list(&founded, "validators").len(), "validator")))?;
                 Ok(say(text(&founded, "id"))?)
             }
+            Task::Governing(task) => task.execute(&node, self.remote.json),
             Task::List => {
                 let registers = node.list("/api/registers")?;
                 if self.remote.json {

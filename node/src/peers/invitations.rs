@@ -1,13 +1,11 @@
 //! Bringing other nodes into a register.
 
-use std::sync::PoisonError;
-
 use anyhow::ensure;
 use bytes::Bytes;
 use docketd_ledger::wire::{self, peer_request::Kind};
-use docketd_ledger::{Genesis, Lineup, NodeCard, NodeId};
+use docketd_ledger::{DecodeError, DocketHeader, Genesis, Lineup, NodeCard, NodeId, RegisterId};
 
-use super::Peers;
+use super::{Deferral, Peers, offers};
 use crate::clock;
 
 impl Peers {
@@ -26,7 +24,8 @@ impl Peers {
     pub(crate) async fn found_through(&self, reader: NodeId, name: &str, lineup: &Lineup) -> anyhow::Result<Genesis> {
         let (shared, request) =
             (self.registers.shared(), wire::FoundingRequest { name: name.to_owned(), lineup: lineup.encode() });
-        let genesis = Genesis::countersign(&shared.keys, shared.ask(reader, Kind::Founding(request)).await?)?;
+        let genesis =
+            Genesis::countersign(&shared.keys, Deferral::check(shared.ask(reader, Kind::Founding(request)).await?)?)?;
         let is_as_asked =
             genesis.name() == name && genesis.roster().lineup() == lineup && genesis.founder() == shared.keys.id();
         ensure!(is_as_asked, "it answered with another register than the one asked for");
@@ -36,37 +35,59 @@ impl Peers {
     }
 
     pub(super) fn prepare_genesis(&self, founder: NodeId, request: wire::FoundingRequest) -> anyhow::Result<Bytes> {
-        ensure!(self.trusted.contains(&founder), "the peer is not trusted to found a register with this node");
         let (keys, lineup) = (&self.registers.shared().keys, Lineup::decode(request.lineup)?);
-        Ok(Genesis::prepare(keys, founder, &request.name, lineup, clock::now().wall_ms, &mut rand::rng())?)
+        Genesis::check_name(&request.name)?;
+        let is_fit = lineup.seat(&founder).is_some() && lineup.readers().any(|reader| reader == keys.id());
+        ensure!(is_fit, "the founder must be a member, and this node a reader");
+        let invitation = offers::to_found(keys.id(), founder, &request.name, &lineup);
+        let owner = match self.trusted.contains(&founder) {
+            true => None,
+            false => match self.ask_administrator(founder, invitation.clone()) {
+                Ok(owner) => Some(owner),
+                Err(deferral) => return Ok(deferral.encode()),
+            },
+        };
+        let prepared = Genesis::prepare(keys, founder, &request.name, lineup, clock::now().wall_ms, &mut rand::rng())?;
+        // The acceptance is for one register, and passes to the one that these keys are for.
+        if let Some(owner) = owner {
+            self.keep_consent(&offers::to_join_prepared(register_of(prepared.clone())?, &invitation), owner)?;
+        }
+        self.notes.clear(|noted| noted.id == invitation.id)?;
+        Ok(prepared)
     }
 
     /// Returns whether the peer has joined.
     pub(crate) async fn invite(&self, peer: NodeId, genesis: &Genesis) -> anyhow::Result<bool> {
         let reply = self.registers.shared().ask(peer, Kind::Invitation(genesis.encode())).await?;
-        Ok(wire::decode::<wire::InvitationReply>("the reply", reply, 0)?.joined)
+        Ok(wire::decode::<wire::InvitationReply>("the reply", Deferral::check(reply)?, 0)?.joined)
     }
 
     /// Any member may deliver an invitation. What counts is the founder, who signed it, or this node's own acceptance.
-    pub(super) fn consider(&self, peer: NodeId, genesis: Bytes) -> anyhow::Result<bool> {
-        let genesis = Genesis::decode(genesis)?;
-        let (register, founder) = (genesis.register(), genesis.founder());
+    pub(super) fn consider(&self, peer: NodeId, genesis: Bytes) -> anyhow::Result<Bytes> {
+        let (genesis, own_id) = (Genesis::decode(genesis)?, self.registers.shared().keys.id());
+        let (register, roster) = (genesis.register(), genesis.roster());
         // A newcomer cannot know who the members are until it has the chain.
-        if self.has_accepted(&register)? {
-            self.registers.join(&genesis, self.first_organization)?;
-            return Ok(true);
+        let accepted = self.notes.acceptor_of(&register);
+        ensure!(accepted.is_some() || roster.is_member(&peer), "the invitation comes from outside the register");
+        let is_trusted = self.trusted.contains(&genesis.founder()) && roster.is_member(&own_id);
+        let owner = accepted
+            .or_else(|| self.registers.get(&register).map(|held| held.owner))
+            .or(is_trusted.then_some(self.first_organization));
+        match owner.map_or_else(|| self.ask_administrator(peer, offers::to_join(own_id, &genesis)), Ok) {
+            Ok(owner) => {
+                self.registers.join(&genesis, owner)?;
+                self.clear_seated();
+                Ok(wire::encode(&wire::InvitationReply { joined: true }))
+            }
+            Err(deferral) => Ok(deferral.encode()),
         }
-        ensure!(genesis.roster().is_member(&peer), "the invitation comes from outside the register");
-        if self.registers.get(&register).is_some() {
-            return Ok(true);
-        }
-        if self.trusted.contains(&founder) && genesis.roster().is_member(&self.registers.shared().keys.id()) {
-            self.registers.join(&genesis, self.first_organization)?;
-            return Ok(true);
-        }
-        if self.declined.lock().unwrap_or_else(PoisonError::into_inner).put(register, ()).is_none() {
-            tracing::warn!(%register, %founder, "declined an invitation: its founder is not in network.trusted_peers");
-        }
-        Ok(false)
     }
+}
+
+/// The id that a prepared genesis has once its founder has signed.
+fn register_of(prepared: Bytes) -> Result<RegisterId, DecodeError> {
+    let sealed: wire::SealedDocket = wire::decode("a sealed docket", prepared, 0)?;
+    let docket: wire::Docket = wire::decode("a genesis docket", sealed.docket, 0)?;
+    let header = DocketHeader::decode(wire::encode(&docket.header.ok_or(DecodeError::Field("header"))?))?;
+    Ok(RegisterId::from_bytes(*header.hash().as_bytes()))
 }

@@ -29,6 +29,7 @@ impl Attachments for Service {
     ) -> Reply<Box<dyn Upload>> {
         self.blocking(caller, move |service, caller| {
             let register = service.owned(caller, &register)?;
+            register.check_open()?;
             service.held_key(caller, &wallet, "/wallet")?;
             Ok(service.peers.files.begin_upload(register, label)?)
         })

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use docketd_api::NodeError;
 use docketd_api::model::{ActionReply, Terms, TurnRequest};
-use docketd_ledger::{InstanceId, Kind, Transaction};
+use docketd_consensus::Objection;
+use docketd_ledger::{InstanceId, Kind, Opening, Transaction};
 use docketd_tenant::Caller;
 use futures::future::join_all;
 use futures::stream::FuturesUnordered;
@@ -63,13 +64,18 @@ impl Service {
         let claim = self.claim(caller, terms.idempotency_key, items.clone()).await?;
         let (mut due, followers) = order(&items);
         let (mut waiting, mut results, mut has_caught_up) = (FuturesUnordered::new(), BTreeMap::new(), false);
+        // The openings of the items that are signed anew for a later key epoch.
+        let mut outdated = BTreeMap::new();
         loop {
-            let mut admissions = self.admit_items(caller, &items, &claim, std::mem::take(&mut due)).await?;
+            let mut admissions = self.admit_items(caller, &items, &claim, std::mem::take(&mut due), &outdated).await?;
             let stale = admissions.iter().filter(|(_, admission)| admission.as_ref().is_err_and(may_be_stale));
             let stale: Vec<_> = stale.map(|(index, _)| *index).collect();
-            if !stale.is_empty() && !std::mem::replace(&mut has_caught_up, true) {
+            let has_missed_an_epoch = admissions
+                .values()
+                .any(|admission| matches!(admission, Err(NodeError::Objection(Objection::Undecryptable))));
+            if !stale.is_empty() && (!std::mem::replace(&mut has_caught_up, true) || has_missed_an_epoch) {
                 self.peers.catch_up(&self.all_owned(caller)).await;
-                admissions.extend(self.admit_items(caller, &items, &claim, stale).await?);
+                admissions.extend(self.admit_items(caller, &items, &claim, stale, &outdated).await?);
             }
             waiting.extend(
                 admissions
@@ -80,6 +86,12 @@ impl Service {
             let Some(first) = waiting.next().await else { break };
             // The items that one docket ended are followed up together, so that their followers share a docket too.
             for (index, result) in std::iter::once(first).chain(std::iter::from_fn(|| waiting.next().now_or_never()?)) {
+                let is_signed_here = items.get(usize::from(index)).is_some_and(|item| item.sender().is_some());
+                if let Some(opening) = result.as_ref().ok().filter(|_| is_signed_here).and_then(Awaited::outdated) {
+                    outdated.insert(index, opening);
+                    due.push(index);
+                    continue;
+                }
                 if result.as_ref().map_or_else(|error| !is_passing(error), Awaited::has_ended) {
                     due.extend(followers.get(&index));
                 }
@@ -105,15 +117,21 @@ impl Service {
         items: &Arc<Vec<impl Item>>,
         claim: &Claim,
         indexes: Vec<u16>,
+        outdated: &BTreeMap<u16, Opening>,
     ) -> Reply<BTreeMap<u16, Reply<Admitted>>> {
         if indexes.is_empty() {
             return Ok(BTreeMap::new());
         }
-        let (items, claim) = (items.clone(), claim.clone());
+        let (items, claim, outdated) = (items.clone(), claim.clone(), outdated.clone());
         let prepared = self.blocking(caller, move |service, caller| {
             let prepare = |index| {
                 let item = items.get(usize::from(index))?;
-                Some((index, service.find_or_sign(caller, &claim, index, item.sender(), || item.sign(service, caller))))
+                let sign = || item.sign(service, caller);
+                let prepared = match outdated.get(&index) {
+                    Some(opening) => sign().and_then(|signed| claim.renew(index, *opening, signed)),
+                    None => service.find_or_sign(caller, &claim, index, item.sender(), sign),
+                };
+                Some((index, prepared))
             };
             Ok(indexes.into_iter().filter_map(prepare).collect::<Vec<_>>())
         });

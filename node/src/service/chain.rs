@@ -128,7 +128,7 @@ pub(super) fn kind_of(header: &Header) -> TransactionKind {
         Kind::Reject(_) => TransactionKind::Rejection,
         Kind::Introduce => TransactionKind::Participant,
         Kind::Revoke(_) => TransactionKind::Revocation,
-        Kind::Propose(_) | Kind::Approve(_) | Kind::Enact(_) => TransactionKind::Governance,
+        Kind::Propose(_) | Kind::Approve(_) | Kind::Withdraw(_) | Kind::Enact(_) => TransactionKind::Governance,
     }
 }
 

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::num::NonZeroU32;
 
 use docketd_api::NodeError;
-use docketd_api::model::{Finding, NewRegister, Register};
+use docketd_api::model::{Finding, NewRegister, Register, SyncState, SyncStatus};
 use docketd_ledger::{Genesis, GenesisError, Lineup, MAX_MEMBERS, NodeCard, NodeId, Roster, RosterError, Seat};
 use docketd_tenant::Caller;
 use futures::future::{join_all, try_join_all};
 
 use super::{Reply, Service, internal};
 use crate::clock;
+use crate::peers::Deferral;
 use crate::registers::{JoinError, Joined, Misconduct};
 
 /// A node that a request names, with the first place where it does.
@@ -77,14 +78,23 @@ impl Service {
     /// A founder that is no reader must never see the data key.
     async fn found_through_a_reader(&self, name: &str, lineup: &Lineup) -> Reply<Genesis> {
         Genesis::check_name(name).map_err(refusal)?;
+        let mut asked = Vec::new();
         for reader in lineup.readers() {
             match self.peers.found_through(reader, name, lineup).await {
                 Ok(genesis) => return Ok(genesis),
+                Err(error) if error.downcast_ref() == Some(&Deferral::Waiting) => asked.push(reader.to_string()),
                 Err(error) => tracing::debug!(%reader, "a reader did not make a register's keys: {error:#}"),
             }
         }
-        let message =
-            "no reader would make the register's keys. One of them must have this node in its network.trusted_peers";
+        if !asked.is_empty() {
+            let message = format!(
+                "a reader must make the register's keys, and the administrators of {} have been asked. Send this again \
+                 once one has accepted, or has this node in its network.trusted_peers",
+                asked.join(", ")
+            );
+            return Err(invalid("awaiting-acceptance", "/readers", message));
+        }
+        let message = "no reader would make the register's keys: each has declined, or did not answer";
         Err(invalid("unreachable-node", "/readers", message))
     }
 
@@ -92,7 +102,11 @@ impl Service {
     async fn invite_at(&self, Named { node, path }: &Named, genesis: &Genesis) -> Option<Finding> {
         let message = match self.peers.invite(*node, genesis).await {
             Ok(true) => return None,
-            Ok(false) => format!("node {node} declined. It joins once it has this node in its network.trusted_peers"),
+            Ok(false) => format!("node {node} has not joined yet, and will be invited again"),
+            Err(error) if error.is::<Deferral>() => format!(
+                "node {node} has not joined: {error}. It joins once they accept, or once it has this node in its \
+                 network.trusted_peers"
+            ),
             Err(error) => format!("node {node} has not joined yet, and will be invited again: {error:#}"),
         };
         Some(warning("not-joined", path, message))
@@ -142,11 +156,18 @@ fn warning(code: &str, path: &str, message: String) -> Finding {
 }
 
 pub(super) fn describe(register: &Joined) -> Register {
-    let roster = register.roster();
+    let (roster, settings) = (register.roster(), register.settings());
+    let (height, target) = (register.height(), register.sync_target());
     Register {
         id: register.id,
-        name: register.genesis.name().to_owned(),
-        height: register.height(),
+        name: settings.name.unwrap_or_else(|| register.genesis.name().to_owned()),
+        charter_name: register.genesis.name().to_owned(),
+        is_archived: settings.is_archived,
+        height,
+        sync: SyncStatus {
+            state: if target.is_some() { SyncState::Syncing } else { SyncState::Synced },
+            target_height: height.max(target.unwrap_or_default()),
+        },
         validators: roster.validators().map(NodeCard::node).collect(),
         followers: roster.members().filter(|member| roster.validator(member).is_none()).collect(),
         readers: roster.readers().collect(),

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use docketd_api::NodeError;
 use docketd_api::model::{NewInstance, Turn, TurnRequest, WalletChoice};
 use docketd_consensus::Objection;
-use docketd_ledger::{Address, RegisterId, Transaction, TransactionId};
+use docketd_ledger::{Address, Opening, RegisterId, Transaction, TransactionId};
 use docketd_storage::RequestRecord;
 use docketd_tenant::Caller;
 use futures::future::{Either, ready};
@@ -120,11 +120,7 @@ impl Service {
             }
             Some(Fate::Refused(objection)) => Err(objection.clone().into()),
             Some(Fate::NoSuchInstance) => Err(NodeError::NotFound("instance")),
-            None => {
-                let signed = sign()?;
-                let record = claimed.record(item, Fate::Admitted(signed.register.id, signed.transaction.id()))?;
-                Ok(Prepared::New(signed, Some(KeyedRequest { record, _lock: claimed.lock.clone() })))
-            }
+            None => claim.prepare(item, sign()?),
         }
     }
 
@@ -158,6 +154,24 @@ pub(super) fn is_passing(error: &NodeError) -> bool {
             | NodeError::Tenant(_)
             | NodeError::Internal(_)
     )
+}
+
+impl Claim {
+    /// Takes an action that was signed anew for a later key epoch. The key then names this one.
+    ///
+    /// It must use up the same opening, or it could land in a later round of a loop that a rival has moved on.
+    pub(super) fn renew(&self, item: u16, opening: Opening, signed: Signed) -> Reply<Prepared> {
+        if signed.transaction.header().turn().map(|turn| turn.opening) != Some(opening) {
+            return Err(Objection::Beaten(opening.action).into());
+        }
+        self.prepare(item, signed)
+    }
+
+    fn prepare(&self, item: u16, signed: Signed) -> Reply<Prepared> {
+        let Some(claimed) = &self.0 else { return Ok(Prepared::New(signed, None)) };
+        let record = claimed.record(item, Fate::Admitted(signed.register.id, signed.transaction.id()))?;
+        Ok(Prepared::New(signed, Some(KeyedRequest { record, _lock: claimed.lock.clone() })))
+    }
 }
 
 impl Claimed {

@@ -6,8 +6,8 @@ use std::time::Duration;
 use docketd_api::NodeError;
 use docketd_api::model::TransactionStatus;
 use docketd_blueprint::Finding;
-use docketd_consensus::Report;
-use docketd_ledger::{Address, Header, Kind, Outcome, SignError, Transaction, TransactionId, WalletKey};
+use docketd_consensus::{Objection, Report};
+use docketd_ledger::{Address, Header, Kind, Opening, Outcome, SignError, Transaction, TransactionId, WalletKey};
 use docketd_storage::{SealedEntry, StoreError};
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -74,8 +74,10 @@ impl Signed {
     pub(super) fn admit_for(self, request: Option<KeyedRequest>) -> impl Future<Output = Reply<Admitted>> + Send {
         let Self { register, transaction: signed } = self;
         let transaction = Submitted { id: signed.id(), header: signed.header().clone() };
-        let admission = register.submit(signed, request);
-        async move { Ok(Admitted { ending: Some(admission.await?.reached().boxed()), register, transaction }) }
+        // Governance is among the duties that a node keeps to the other members of a register that it has archived.
+        let is_duty = matches!(signed.header().kind, Kind::Propose(_) | Kind::Approve(_) | Kind::Withdraw(_));
+        let admission = if is_duty { Ok(()) } else { register.check_open() }.map(|()| register.submit(signed, request));
+        async move { Ok(Admitted { ending: Some(admission?.await?.reached().boxed()), register, transaction }) }
     }
 }
 
@@ -122,6 +124,14 @@ impl Awaited {
 
     pub(super) fn has_ended(&self) -> bool {
         self.has_ended
+    }
+
+    /// The opening of an action or a rejection that was refused only because a key epoch began while it was pending.
+    pub(super) fn outdated(&self) -> Option<Opening> {
+        let is_earlier = |epoch| self.has_ended && epoch < self.register.roster().key_epoch();
+        let turn = self.transaction.header.turn().filter(|turn| is_earlier(turn.key_epoch))?;
+        let report = self.register.store.report(&self.transaction.id);
+        matches!(report, Ok(Some((_, Report::Refused(Objection::Undecryptable))))).then_some(turn.opening)
     }
 
     /// The register and id of an action or a rejection that has ended, and that this node may not have run itself.

@@ -8,11 +8,12 @@ use docketd_api::NodeError;
 use docketd_api::model::{self, ActionReply, Finding, Terms, TurnRequest};
 use docketd_blueprint::State;
 use docketd_consensus::{Instance, Objection, progress_of};
-use docketd_ledger::{DecodeError, Kind, Outcome, SignatureCheck, Transaction, Turn};
+use docketd_ledger::{DecodeError, Kind, Opening, Outcome, SignatureCheck, Transaction, Turn};
 use docketd_tenant::Caller;
 use serde_json::value::RawValue;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
+use tokio::time::Instant;
 
 use super::repeats::Fingerprint;
 use super::submitting::{Awaited, Signed};
@@ -37,14 +38,23 @@ impl Service {
     ) -> Reply<Awaited> {
         let request = Arc::new(request);
         let claim = self.claim(caller, terms.idempotency_key, request.clone()).await?;
-        let attempt = move || {
+        let attempt = move |outdated: Option<Opening>| {
             let (request, claim) = (request.clone(), claim.clone());
-            let prepare = move |service: &Self, caller: &Caller| {
-                service.find_or_sign(caller, &claim, 0, request.sender(), || sign(service, caller, &request))
+            let prepare = move |service: &Self, caller: &Caller| match outdated {
+                Some(opening) => claim.renew(0, opening, sign(service, caller, &request)?),
+                None => service.find_or_sign(caller, &claim, 0, request.sender(), || sign(service, caller, &request)),
             };
             async { self.blocking(caller, prepare).await?.admit().await }
         };
-        Ok(self.freshly(caller, attempt).await?.wait(terms.wait).await)
+        let admitted = self.freshly(caller, || attempt(None)).await?;
+        let deadline = Instant::now() + terms.wait;
+        let mut awaited = admitted.wait(terms.wait).await;
+        // Each turn of this takes another key epoch.
+        while let Some(opening) = awaited.outdated() {
+            let admitted = self.freshly(caller, || attempt(Some(opening))).await?;
+            awaited = admitted.wait(deadline.saturating_duration_since(Instant::now())).await;
+        }
+        Ok(awaited)
     }
 
     pub(super) async fn act_or_reject(

@@ -2,7 +2,6 @@
 
 use docketd_ledger::wire::{self, peer_request::Kind};
 use docketd_ledger::{Genesis, Lineup, NodeCard, NodeId, Operation};
-use docketd_p2p::RequestError;
 use prost::Message;
 use serde_json::{Value, json};
 
@@ -178,8 +177,14 @@ fn a_stranger_gets_no_consent_and_so_cannot_plant_a_register() {
         let genesis =
             Genesis::found(&stranger.keys, "Planted", Lineup::of_validators(cards), 1, &mut rand::rng()).unwrap();
         let (roster, operation) = (genesis.roster().hash().to_field(), Operation::AddFollower as i32);
-        let request = wire::AcceptanceRequest { genesis: genesis.encode(), roster, operation };
-        assert!(matches!(stranger.ask(node, Kind::Acceptance(request)), Err(RequestError::Refused)));
+        let request = wire::AcceptanceRequest {
+            genesis: genesis.encode(),
+            roster,
+            operation,
+            lineup: genesis.roster().lineup().encode(),
+        };
+        let answer = stranger.ask(node, Kind::Acceptance(request)).unwrap();
+        assert_eq!(answer, wire::encode(&wire::Deferral { reason: 1 }));
         let answer = stranger.ask(node, Kind::Invitation(genesis.encode())).unwrap();
         assert!(!wire::InvitationReply::decode(answer).unwrap().joined);
     }

@@ -108,6 +108,8 @@ fn a_lone_node_turns_clients_away_while_its_signer_is_dead_and_carries_on_by_its
     let (admin, claims) = (network.admins[0].clone(), network.claims());
     let instance = claim::reported(&claims);
     let before = height(&admin, &claims.register);
+    let rotation = network.propose(&claims.register, 0, "RotateKey", &network.entry(0).node_id);
+    crate::problem::expect_at(&rotation, 409, "/operation", "separate signer");
 
     signer.kill();
     for _also_once_it_knows in 0..2 {
