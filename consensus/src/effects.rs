@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use docketd_ledger::{Address, ChainError, DecodeError, NodeId, Roster, SealedDocket, Transaction, TransactionId};
 
-use crate::{Changes, Gate, Message, Objection, ReadError, Report, SignerError};
+use crate::{Changes, Evidence, Gate, Message, Objection, ReadError, Report, SignerError};
 
 /// The host's two clocks.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +30,10 @@ pub enum Event {
     PeerHeight(NodeId, u64),
     /// A member answered a [`Fetch`]. No dockets means that it had none, or failed.
     Fetched(NodeId, Vec<SealedDocket>),
+    /// A [`Pull`] has ended, with the transaction or without.
+    Pulled(Pull, Option<Transaction>),
+    /// A member has connected, or come back.
+    Connected(NodeId),
 }
 
 /// What the host must do after a step. Nothing else may happen before the writes are stored.
@@ -41,10 +45,16 @@ pub struct Effects {
     pub broadcasts: Vec<Message>,
     /// Which submissions were taken, and which refused at the door.
     pub admissions: Vec<(Ticket, Result<(), Objection>)>,
-    /// Dockets to ask a member for.
-    pub fetch: Option<Fetch>,
-    /// Validators that were caught signing two votes or proposals in one round.
-    pub equivocators: Vec<NodeId>,
+    /// What to send to single members. Like the broadcasts, it goes through the gate from before this step.
+    pub deliveries: Vec<Delivery>,
+    /// Ranges of dockets to ask members for.
+    pub fetches: Vec<Fetch>,
+    /// Large transactions to ask members for.
+    pub pulls: Vec<Pull>,
+    /// The height that the node is syncing to, while it is more than a moment behind.
+    pub sync_target: Option<u64>,
+    /// Proof against validators that signed twice, to store. It may come again after a restart.
+    pub evidence: Vec<Evidence>,
     /// Readers that were caught endorsing another outcome than the one that was sealed.
     pub false_endorsers: Vec<NodeId>,
     /// The node's standing under a new roster. It takes effect after the broadcasts, which go through the old gate.
@@ -57,7 +67,21 @@ impl Effects {
     /// Whether the writes must reach the disk now. Other validators' votes alone can wait for the next sync.
     pub fn needs_sync(&self) -> bool {
         let Writes { pending, log, commit, .. } = &self.writes;
-        commit.is_some() || !pending.is_empty() || (!log.is_empty() && !self.broadcasts.is_empty())
+        (commit.is_some() && !self.defers_sync())
+            || !pending.is_empty()
+            || (!log.is_empty() && !self.broadcasts.is_empty())
+    }
+
+    /// Whether the step only stores a fetched docket that can share the sync of the next, which is at hand.
+    ///
+    /// Such a docket is certified, and can be fetched again. The step signs, settles and answers nothing.
+    pub fn defers_sync(&self) -> bool {
+        let is_plain = |commit: &Commit| commit.is_followed && commit.settled.is_empty() && commit.roster.is_none();
+        self.writes.commit.as_ref().is_some_and(is_plain)
+            && self.writes.pending.is_empty()
+            && self.admissions.is_empty()
+            && self.broadcasts.is_empty()
+            && self.deliveries.is_empty()
     }
 }
 
@@ -116,6 +140,8 @@ pub struct Commit {
     pub roster: Option<Arc<Roster>>,
     /// How many records the stored consensus log has. All are now to be deleted.
     pub log_length: u32,
+    /// Whether it was fetched, and the next has been too.
+    pub is_followed: bool,
 }
 
 /// A request for sealed dockets.
@@ -125,6 +151,31 @@ pub struct Fetch {
     pub peer: NodeId,
     /// The number of the first docket wanted.
     pub first: u64,
+    /// The most that are wanted.
+    pub count: u64,
+}
+
+impl Fetch {
+    /// The most dockets in one answer.
+    pub const MAX_COUNT: u64 = 256;
+}
+
+/// A request for a large transaction. The host gathers its chunks in an [`Assembly`](crate::Assembly).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pull {
+    /// Whom to ask.
+    pub peer: NodeId,
+    /// Which one.
+    pub transaction: TransactionId,
+}
+
+/// Messages for one member. They can amount to a whole pool, so the host sends each once the last was taken.
+#[derive(Debug)]
+pub struct Delivery {
+    /// The member.
+    pub peer: NodeId,
+    /// What to send it, in order.
+    pub messages: Vec<Message>,
 }
 
 /// Why a validator cannot go on. It must not be stepped again.

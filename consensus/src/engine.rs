@@ -14,8 +14,7 @@ use bytes::Bytes;
 use docketd_ledger::{Chain, DecodeError, Docket, DocketHash};
 use malachite_consensus::full_proposal::MAX_PROPOSALS_PER_ROUND;
 use malachite_consensus::{
-    Error, Input, LocallyProposedValue, MAX_FUTURE_ROUND_LOOKAHEAD, MisbehaviorEvidence, Params, ProposedValue, State,
-    process,
+    Error, Input, LocallyProposedValue, MAX_FUTURE_ROUND_LOOKAHEAD, Params, ProposedValue, State, process,
 };
 use malachite_types::{SignedProposal, ThresholdParams, Validity, ValueOrigin, ValuePayload, VoteExtensionPolicy};
 
@@ -61,6 +60,8 @@ impl Engine {
             proposed: Default::default(),
             turn: None,
             is_replaying: true,
+            roster: chain.roster().hash(),
+            accused: Default::default(),
             output: Output::default(),
         };
         let mut engine = Box::new(Self { state, host, built: BTreeMap::new() });
@@ -104,6 +105,9 @@ impl Engine {
             metrics: &(),
             with: effect => Ok::<_, Infallible>(host.answer(effect))
         );
+        // Malachite hands its evidence over only with a decision, which may never come.
+        let driver = &self.state.driver;
+        self.host.note_evidence(driver.votes().evidence().iter(), driver.proposals().evidence().iter());
         if let Some(error) = self.host.signer_error.take() {
             return Err(Halt::Signer(error));
         }
@@ -197,14 +201,5 @@ impl Engine {
 
     pub(crate) fn drain(&mut self) -> Output {
         std::mem::take(&mut self.host.output)
-    }
-
-    /// Ends the height without a decision of its own. Malachite hands over its evidence only with one.
-    pub(crate) fn abandon(mut self: Box<Self>) -> Output {
-        let driver = &mut self.state.driver;
-        let evidence =
-            MisbehaviorEvidence { proposals: driver.take_proposal_evidence(), votes: driver.take_vote_evidence() };
-        self.host.note_evidence(&evidence);
-        self.drain()
     }
 }

@@ -60,14 +60,23 @@ impl Gate {
         self.topic
     }
 
-    /// Encrypts a message.
+    /// Compresses a message where that helps, and encrypts it.
     pub fn seal(&self, message: &Message, rng: &mut impl CryptoRng) -> Result<Frame, CipherError> {
         let bytes: Bytes = self.key.encrypt(FRAME_CONTEXT, &message.encode(), rng)?.into();
         Ok(Frame { is_urgent: !message.is_bulk() && bytes.len() <= MAX_URGENT_BYTES, bytes })
     }
 
-    /// Decrypts a frame that came from `peer`, and checks every signature in it.
+    /// Decrypts a frame that came from `peer` by gossip, and checks every signature in it.
     pub fn open(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
+        match self.open_delivered(peer, frame, check)? {
+            // Passed on, it would have every member send its pool to a neighbour that never asked.
+            Message { body: Body::Pool { .. }, .. } => Err(DecodeError::Field("kind").into()),
+            message => Ok(message),
+        }
+    }
+
+    /// The same for a frame of a [`Delivery`](crate::Delivery), which is not to be passed on.
+    pub fn open_delivered(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
         if !self.roster.is_member(peer) {
             return Err(GateError::Stranger);
         }
@@ -92,7 +101,7 @@ impl Gate {
                         &said.signature,
                     )
             }),
-            Body::Transactions(_) | Body::Waiting { .. } => true,
+            Body::Transactions(_) | Body::Waiting { .. } | Body::Announcement { .. } | Body::Pool { .. } => true,
         };
         if is_signed { Ok(message) } else { Err(GateError::Signature) }
     }

@@ -4,14 +4,22 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use docketd_ledger::wire::gossip::Kind as WireKind;
-use docketd_ledger::{DecodeError, Digest, Docket, SignatureCheck, Transaction, wire};
+use docketd_ledger::{
+    DecodeError, Digest, Docket, MAX_DOCKET_BYTES, NodeId, SignatureCheck, Transaction, TransactionId, wire,
+};
 use malachite_types::{PolkaCertificate, RoundCertificate, SignedProposal, SignedVote};
 
+use crate::compression::{compress, expand};
 use crate::endorsements::Endorsement;
 use crate::engine::{Register, Validators, codec};
+use crate::filter::Filter;
 
 /// The most transactions, or endorsements, in one message.
 pub(crate) const MAX_BATCH_TRANSACTIONS: usize = 1024;
+/// The largest message is a proposal.
+const MAX_MESSAGE_BYTES: usize = MAX_DOCKET_BYTES + 1024;
+/// Smaller messages are mostly hashes and signatures.
+const MIN_COMPRESSED_BYTES: usize = 1024;
 
 /// A message that this node made, or that passed a [`Gate`](crate::Gate).
 #[derive(Clone, Debug)]
@@ -32,12 +40,17 @@ pub(crate) enum Body {
     Polka(PolkaCertificate<Register>),
     RoundCertificate(RoundCertificate<Register>),
     Waiting { is_answer: bool },
+    Announcement { holder: NodeId, transactions: Vec<TransactionId> },
+    Pool { filter: Filter, is_answer: bool },
 }
 
 impl Message {
-    /// Whether it only carries transactions or their endorsements, which can wait behind votes.
+    /// Whether it is only about pooled transactions, which can wait behind votes.
     pub fn is_bulk(&self) -> bool {
-        matches!(self.body, Body::Transactions(_) | Body::Endorsements(_))
+        matches!(
+            self.body,
+            Body::Transactions(_) | Body::Endorsements(_) | Body::Announcement { .. } | Body::Pool { .. }
+        )
     }
 
     /// Roughly the memory that it takes.
@@ -50,11 +63,23 @@ impl Message {
                 Body::Proposal(_, docket) => docket.entries().iter().map(|entry| entry.size_bytes()).sum(),
                 Body::Polka(polka) => polka.polka_signatures.len() * VOTE_BYTES,
                 Body::RoundCertificate(certificate) => certificate.round_signatures.len() * VOTE_BYTES,
+                Body::Announcement { transactions, .. } => size_of_val(transactions.as_slice()),
+                Body::Pool { filter, .. } => filter.as_slice().len(),
                 Body::Vote(_) | Body::Waiting { .. } => 0,
             }
     }
 
+    /// Compressed, if that saves an eighth.
     pub(crate) fn encode(&self) -> Bytes {
+        let plain = self.encode_plainly();
+        let compressed = (plain.len() >= MIN_COMPRESSED_BYTES).then(|| compress(&plain));
+        match compressed.filter(|compressed| compressed.block.len() <= plain.len() - plain.len() / 8) {
+            Some(compressed) => wire::encode(&wire::Gossip { height: 0, kind: Some(WireKind::Compressed(compressed)) }),
+            None => plain,
+        }
+    }
+
+    fn encode_plainly(&self) -> Bytes {
         let kind = match &self.body {
             Body::Transactions(transactions) => WireKind::Transactions(Transaction::encode_batch(transactions)),
             Body::Endorsements(endorsements) => WireKind::Endorsements(wire::encode(&wire::EndorsementBatch {
@@ -70,6 +95,13 @@ impl Message {
             Body::Polka(polka) => WireKind::Polka(codec::encode_polka(polka)),
             Body::RoundCertificate(certificate) => WireKind::RoundCertificate(codec::encode_round(certificate)),
             Body::Waiting { is_answer } => WireKind::Waiting(wire::Waiting { is_answer: *is_answer }),
+            Body::Announcement { holder, transactions } => WireKind::Announcement(wire::Announcement {
+                holder: holder.to_field(),
+                transactions: transactions.iter().flat_map(|id| *id.as_bytes()).collect(),
+            }),
+            Body::Pool { filter, is_answer } => {
+                WireKind::Pool(wire::PoolFilter { filter: wire::field(filter.as_slice()), is_answer: *is_answer })
+            }
         };
         wire::encode(&wire::Gossip { height: self.height, kind: Some(kind) })
     }
@@ -81,7 +113,10 @@ impl Message {
         validators: &Validators,
         check: SignatureCheck<'_>,
     ) -> Result<Self, DecodeError> {
-        let gossip: wire::Gossip = wire::decode("a gossip message", bytes, 0)?;
+        let mut gossip: wire::Gossip = wire::decode("a gossip message", bytes, 0)?;
+        if let Some(WireKind::Compressed(compressed)) = &gossip.kind {
+            gossip = wire::decode("a gossip message", expand(compressed, MAX_MESSAGE_BYTES)?, 0)?;
+        }
         let body = match gossip.kind.ok_or(DecodeError::Field("kind"))? {
             WireKind::Transactions(batch) => Body::Transactions(
                 Transaction::decode_batch(batch, MAX_BATCH_TRANSACTIONS, check)?.collect::<Result<_, _>>()?,
@@ -110,13 +145,31 @@ impl Message {
             WireKind::Polka(votes) => Body::Polka(codec::decode_polka(votes)?),
             WireKind::RoundCertificate(votes) => Body::RoundCertificate(codec::decode_round(votes)?),
             WireKind::Waiting(waiting) => Body::Waiting { is_answer: waiting.is_answer },
+            WireKind::Announcement(wire::Announcement { holder, transactions }) => {
+                let ids = transactions.chunks(size_of::<TransactionId>());
+                if ids.len() > MAX_BATCH_TRANSACTIONS {
+                    return Err(DecodeError::TooMany("an announcement"));
+                }
+                Body::Announcement {
+                    holder: NodeId::from_field("holder", &holder)?,
+                    transactions: ids
+                        .map(|id| TransactionId::from_field("transaction", id))
+                        .collect::<Result<_, _>>()?,
+                }
+            }
+            WireKind::Pool(pool) => Body::Pool { filter: Filter::decode(&pool.filter)?, is_answer: pool.is_answer },
+            WireKind::Compressed(_) => return Err(DecodeError::Field("kind")),
         };
         let number = match &body {
             Body::Proposal(proposal, _) => proposal.number,
             Body::Vote(vote) => vote.number,
             Body::Polka(polka) => polka.height,
             Body::RoundCertificate(certificate) => certificate.height,
-            Body::Transactions(_) | Body::Endorsements(_) | Body::Waiting { .. } => {
+            Body::Transactions(_)
+            | Body::Endorsements(_)
+            | Body::Waiting { .. }
+            | Body::Announcement { .. }
+            | Body::Pool { .. } => {
                 return Ok(Self { height: gossip.height, body, roster });
             }
         };

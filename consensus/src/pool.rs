@@ -5,6 +5,8 @@ use std::ops::RangeInclusive;
 
 use docketd_ledger::{InstanceId, NodeId, Opening, Transaction, TransactionId, Turn};
 
+use crate::Shelf;
+
 /// What one source may have waiting, so that no member can crowd out another, or this node's own clients.
 const SHARE: Load = Load { count: 10_000, bytes: 32 * 1024 * 1024 };
 /// What all peers together may have waiting.
@@ -19,6 +21,7 @@ pub(crate) struct Pool {
     /// Those that this node could put into a docket now. The rest wait for endorsements, or for another validator.
     ready: BTreeSet<TransactionId>,
     arrivals: u64,
+    pub(crate) shelf: Shelf,
 }
 
 /// One source's transactions, by their order of arrival.
@@ -104,6 +107,25 @@ impl Pool {
         })
     }
 
+    /// All, source by source. This node's clients' come first, so that they are sure to fit its share at a peer.
+    pub(crate) fn clients_first(&self) -> impl Iterator<Item = &Transaction> {
+        self.queues.values().flat_map(|queue| queue.transactions.values())
+    }
+
+    pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = &TransactionId> {
+        self.places.keys()
+    }
+
+    /// Transactions are numbered as they arrive. This is the number of the latest.
+    pub(crate) fn last_arrival(&self) -> u64 {
+        self.arrivals
+    }
+
+    /// The number of the client's transaction that has waited longest.
+    pub(crate) fn oldest_of_clients(&self) -> Option<u64> {
+        self.queues.get(&Source::Client)?.transactions.keys().next().copied()
+    }
+
     /// The actions and rejections that wait on one instance.
     pub(crate) fn turns_of(&self, instance: InstanceId) -> impl Iterator<Item = &Transaction> {
         let places = self.turns.get(&instance).into_iter().flatten();
@@ -141,6 +163,7 @@ impl Pool {
         }
         let queue = self.queues.entry(source).or_default();
         queue.bytes += transaction.size_bytes();
+        self.shelf.put(&transaction);
         queue.transactions.insert(self.arrivals, transaction);
     }
 
@@ -150,6 +173,7 @@ impl Pool {
         let queue = self.queues.get_mut(&source)?;
         let transaction = queue.transactions.remove(&arrival)?;
         queue.bytes -= transaction.size_bytes();
+        self.shelf.remove(&transaction);
         if let Some(turn) = transaction.header().turn()
             && let Some(turns) = self.turns.get_mut(&turn.instance)
             && turns.remove(&(turn.opening, place))

@@ -5,6 +5,8 @@ mod announcing;
 mod committing;
 mod endorsing;
 mod membership;
+mod pulling;
+mod reconciling;
 mod voting;
 
 use std::collections::BTreeSet;
@@ -17,6 +19,7 @@ use docketd_ledger::{
 use malachite_consensus::Input;
 
 use self::announcing::Announcer;
+use self::reconciling::Reconciler;
 use crate::catch_up::CatchUp;
 use crate::endorsements::Book;
 use crate::engine::Engine;
@@ -24,7 +27,13 @@ use crate::execution::{Draft, Executed, Rules};
 use crate::message::Body;
 use crate::parked::Parked;
 use crate::pool::Pool;
-use crate::{Blueprints, Effects, Event, Halt, Membership, Message, Now, Records, RemoteSigner};
+use crate::pulls::Pulls;
+use crate::{
+    Blueprints, Effects, Event, FalsePositiveRate, Halt, Membership, Message, Now, Records, RemoteSigner, Shelf,
+};
+
+/// How many events may go ahead of a fetched docket. Answers are among them, so they must not wait for a long sync.
+const EVENTS_PER_FETCHED_DOCKET: usize = 64;
 
 /// A state machine: events in, effects out. With nothing to seal, it holds no engine and asks for no wake-up.
 ///
@@ -47,6 +56,8 @@ pub struct Validator {
     parked: Parked,
     catch_up: CatchUp,
     announcer: Announcer,
+    pulls: Pulls,
+    reconciler: Reconciler,
     recovered: Option<(Vec<Transaction>, Vec<Bytes>)>,
 }
 
@@ -112,6 +123,8 @@ impl Validator {
             parked: Parked::default(),
             catch_up: CatchUp::default(),
             announcer: Announcer::default(),
+            pulls: Pulls::default(),
+            reconciler: Reconciler::default(),
             recovered: Some((recovered.pending, recovered.log)),
         };
         let membership = validator.take_seat();
@@ -121,6 +134,16 @@ impl Validator {
     /// Has another process sign this node's votes and proposals.
     pub fn sign_with(&mut self, signer: Arc<dyn RemoteSigner>) {
         self.remote_signer = Some(signer);
+    }
+
+    /// Sets the rate of the filters with which it tells members what its pool holds.
+    pub fn filter_at(&mut self, rate: FalsePositiveRate) {
+        self.reconciler.rate = rate;
+    }
+
+    /// The large transactions that members may pull, or none if the pool is empty.
+    pub fn shelf(&self) -> Option<Shelf> {
+        (!self.pool.is_empty()).then(|| self.pool.shelf.clone())
     }
 
     /// Takes events until there are none left or a docket is sealed, and then does what is due.
@@ -137,19 +160,30 @@ impl Validator {
         if let Some((pending, log)) = self.recovered.take() {
             self.recover(step, pending, log)?;
         }
+        let mut taken = 0;
         while !step.is_over() {
-            if let Some((peer, sealed)) = self.catch_up.next_fetched() {
-                self.commit_fetched(step, peer, sealed)?;
-            } else if let Some((peer, message)) = self.parked.release(self.chain.height()) {
+            let next = self.chain.height() + 1;
+            let is_fetched = self.catch_up.holds(next);
+            if !is_fetched && let Some((peer, message)) = self.parked.release(self.chain.height()) {
                 self.receive(step, peer, message)?;
-            } else if let Some(event) = events.next() {
+            } else if (!is_fetched || taken < EVENTS_PER_FETCHED_DOCKET)
+                && let Some(event) = events.next()
+            {
+                taken += 1;
                 self.take(step, event)?;
+            } else if let Some((peer, sealed)) = self.catch_up.take(next) {
+                self.commit_fetched(step, peer, sealed)?;
             } else {
                 self.do_what_is_due(step)?;
                 break;
             }
         }
         self.spread_admitted(step);
+        self.pull_what_is_missing(step);
+        if step.effects.writes.commit.as_ref().is_some_and(|commit| commit.is_followed) {
+            self.fetch_what_is_missing(step);
+        }
+        step.effects.sync_target = self.catch_up.target(self.chain.height());
         if let Some(engine) = &mut self.engine {
             step.effects.writes.log = std::mem::take(&mut engine.log().unwritten);
         }
@@ -171,7 +205,10 @@ impl Validator {
                 self.receive(step, peer, message)?;
             }
             Event::PeerHeight(peer, claim) => self.catch_up.note_claim(peer, claim, height),
-            Event::Fetched(peer, dockets) => self.catch_up.note_answer(peer, dockets, height),
+            Event::Fetched(peer, dockets) => self.catch_up.note_answer(peer, dockets, &self.chain, step.now.steady_ms),
+            Event::Pulled(pull, Some(transaction)) => self.take_pulled(step, pull.peer, transaction)?,
+            Event::Pulled(pull, None) => self.pulls.note_failure(&pull.transaction, pull.peer, step.now.steady_ms),
+            Event::Connected(peer) => self.greet(step, peer),
         }
         Ok(())
     }
@@ -189,6 +226,10 @@ impl Validator {
                 }
             }
             Body::Endorsements(endorsements) => self.hear_endorsements(step, endorsements)?,
+            Body::Announcement { holder, transactions } => {
+                self.hear_announcement(step, peer, height, holder, transactions)?;
+            }
+            Body::Pool { filter, is_answer } => self.compare_pools(step, peer, &filter, is_answer),
             Body::Waiting { is_answer } => {
                 if height < own_height && !is_answer {
                     self.answer_straggler(step);
@@ -216,14 +257,20 @@ impl Validator {
             return Ok(());
         }
         self.announce_if_stuck(step)?;
-        let (fetch, again_at_ms) = self.catch_up.poll(step.now.steady_ms, self.chain.height(), self.engine.is_some());
-        step.effects.fetch = fetch;
-        step.wake_by(again_at_ms);
+        self.reconcile_if_waiting(step);
+        self.fetch_what_is_missing(step);
         Ok(self.replay_old_dockets(step)?)
     }
 
+    fn fetch_what_is_missing(&mut self, step: &mut Step<'_>) {
+        let (fetches, again_at_ms) = self.catch_up.poll(step.now.steady_ms, self.chain.height(), self.engine.is_some());
+        step.effects.fetches = fetches;
+        step.wake_by(again_at_ms);
+    }
+
     fn votes(&self) -> bool {
-        self.rules.roster.validator(&self.rules.keys.id()).is_some()
+        let Rules { roster, keys, .. } = &self.rules;
+        roster.validator(&keys.id()).is_some_and(|card| keys.has_vote_key(card.vote_key()))
     }
 
     /// The sealed state, for a docket with this time.

@@ -4,7 +4,7 @@
 //! the numbers below the lowest that is still being written. A crash can leave a number unused, but it is never one
 //! that a reader has gone past and that is then filled.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
@@ -47,7 +47,8 @@ pub(crate) struct Numberings(Mutex<BTreeMap<[u8; 16], Numbering>>);
 
 struct Numbering {
     last: u64,
-    being_written: BTreeSet<u64>,
+    /// The places that are not known to be on disk, each with its register.
+    being_written: BTreeMap<u64, RegisterId>,
 }
 
 impl Feed {
@@ -57,7 +58,9 @@ impl Feed {
 
     /// The last place that can be read, or 0 if there is none.
     pub fn last_place(&self) -> Result<u64, StoreError> {
-        self.with_numbering(|numbering| numbering.being_written.first().map_or(numbering.last, |lowest| lowest - 1))
+        self.with_numbering(|numbering| {
+            numbering.being_written.keys().next().map_or(numbering.last, |lowest| lowest - 1)
+        })
     }
 
     /// The first docket at or after a place.
@@ -73,15 +76,23 @@ impl Feed {
         Ok(docket.map_err(StoreError::damaged(FEEDS.name))?.filter(|docket| docket.place <= last))
     }
 
-    /// Has `write` store a record under the next place's key. If that fails, the feed ends before it.
-    pub(crate) fn append(&self, write: impl FnOnce(&Key) -> Result<(), StoreError>) -> Result<(), StoreError> {
+    /// Has `write` store a record under the next place's key. The feed ends before it until it is released.
+    pub(crate) fn append(
+        &self,
+        register: RegisterId,
+        write: impl FnOnce(&Key) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
         let place = self.with_numbering(|numbering| {
             numbering.last += 1;
-            numbering.being_written.insert(numbering.last);
+            numbering.being_written.insert(numbering.last, register);
             numbering.last
         })?;
-        write(&self.key(place))?;
-        self.with_numbering(|numbering| _ = numbering.being_written.remove(&place))
+        write(&self.key(place))
+    }
+
+    /// Lets readers see a register's places, which a sync has put on disk.
+    pub(crate) fn release(&self, register: RegisterId) -> Result<(), StoreError> {
+        self.with_numbering(|numbering| numbering.being_written.retain(|_, writer| *writer != register))
     }
 
     fn with_numbering<T>(&self, then: impl FnOnce(&mut Numbering) -> T) -> Result<T, StoreError> {
@@ -93,7 +104,7 @@ impl Feed {
             Some((key, _)) => place_of(&key).map_err(StoreError::damaged(FEEDS.name))?,
             None => 0,
         };
-        Ok(then(numberings.entry(self.owner).or_insert(Numbering { last, being_written: BTreeSet::new() })))
+        Ok(then(numberings.entry(self.owner).or_insert(Numbering { last, being_written: BTreeMap::new() })))
     }
 
     fn key(&self, place: u64) -> Key {

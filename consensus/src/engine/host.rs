@@ -6,18 +6,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_ledger::{Certificate, Docket, DocketHash, NodeId, NodeKeys, Signature};
+use docketd_ledger::{Certificate, Digest, Docket, DocketHash, NodeId, NodeKeys, Signature, VoteSecret};
 use malachite_consensus::{
-    ConsensusMsg, Effect, Input, LivenessMsg, MisbehaviorEvidence, Resumable, Resume, SignedConsensusMsg,
-    VoteExtensionError,
+    ConsensusMsg, Effect, Input, LivenessMsg, Resumable, Resume, SignedConsensusMsg, VoteExtensionError,
 };
-use malachite_types::{CertificateError, SignedMessage};
+use malachite_types::{CertificateError, DoubleProposal, DoubleVote, SignedMessage};
 
-use super::context::{Register, Validators, round_number};
+use super::context::{Register, Validators, Voter, round_number};
 use super::timers::Timers;
 use super::{Signatures, codec};
 use crate::message::Body;
-use crate::{RemoteSigner, SignerError, Statement};
+use crate::{Evidence, RemoteSigner, SignerError, Statement};
 
 /// The consensus log of the open height.
 #[derive(Default)]
@@ -39,6 +38,8 @@ impl Log {
 #[derive(Clone)]
 pub(crate) struct Signing {
     pub(crate) keys: Arc<NodeKeys>,
+    /// The vote key that this height's roster names, unless a separate signer has it.
+    pub(crate) vote: Option<VoteSecret>,
     pub(crate) remote: Option<Arc<dyn RemoteSigner>>,
 }
 
@@ -46,7 +47,7 @@ pub(crate) struct Signing {
 #[derive(Default)]
 pub(crate) struct Output {
     pub(crate) messages: Vec<Body>,
-    pub(crate) equivocators: BTreeSet<NodeId>,
+    pub(crate) evidence: Vec<Evidence>,
     pub(crate) decision: Option<(Arc<Docket>, Certificate)>,
 }
 
@@ -67,6 +68,9 @@ pub(super) struct Host {
     /// The round in which it is this node's turn to propose a fresh docket.
     pub(super) turn: Option<u32>,
     pub(super) is_replaying: bool,
+    pub(super) roster: Digest,
+    /// The validators against which evidence has been given out.
+    pub(super) accused: BTreeSet<NodeId>,
     pub(super) output: Output,
 }
 
@@ -111,7 +115,7 @@ impl Host {
     }
 
     fn sign(&mut self, statement: Statement) -> Signature {
-        let signed = match (&self.signing.remote, self.signing.keys.vote_secret(), statement) {
+        let signed = match (&self.signing.remote, &self.signing.vote, statement) {
             _ if self.signer_error.is_some() => Err("an earlier signature is missing".into()),
             (Some(remote), ..) => {
                 remote.store_log(&std::mem::take(&mut self.log.unwritten)).and_then(|()| remote.sign(&statement))
@@ -147,7 +151,7 @@ impl Host {
                 self.output.messages.push(Body::RoundCertificate(certificate));
             }
             Effect::Finalize(commit, _, evidence, _) => {
-                self.note_evidence(&evidence);
+                self.note_evidence(evidence.votes.iter(), evidence.proposals.iter());
                 let signers = commit.commit_signatures.iter().map(|signer| (signer.address.0, signer.signature));
                 let certificate = Certificate::new(round_number(commit.round), signers.collect());
                 self.output.decision = self.dockets.get(&commit.value_id).map(|docket| (docket.clone(), certificate));
@@ -174,8 +178,29 @@ impl Host {
         }
     }
 
-    pub(super) fn note_evidence(&mut self, evidence: &MisbehaviorEvidence<Register>) {
-        let voters = evidence.votes.iter().map(|(voter, _)| voter.0);
-        self.output.equivocators.extend(voters.chain(evidence.proposals.iter().map(|(proposer, _)| proposer.0)));
+    pub(super) fn note_evidence<'a>(
+        &mut self,
+        votes: impl Iterator<Item = (&'a Voter, &'a Vec<DoubleVote<Register>>)>,
+        proposals: impl Iterator<Item = (&'a Voter, &'a Vec<DoubleProposal<Register>>)>,
+    ) {
+        let register = self.register;
+        let votes = votes.filter_map(|(voter, pairs)| {
+            let (first, second) = pairs.first()?;
+            let signed = [first, second].map(|vote| (Statement::Ballot(vote.ballot(register)), vote.signature));
+            Some((voter, first.number.0, signed))
+        });
+        let proposals = proposals.filter_map(|(proposer, pairs)| {
+            let (first, second) = pairs.first()?;
+            let signed = [first, second].map(|made| (Statement::Offer(made.offer(register)), made.signature));
+            Some((proposer, first.number.0, signed))
+        });
+        for (voter, number, signed) in votes.chain(proposals) {
+            if let Some(key) = self.validators.key_of(voter)
+                && self.accused.insert(voter.0)
+            {
+                let evidence = Evidence { validator: voter.0, vote_key: *key, roster: self.roster, number, signed };
+                self.output.evidence.push(evidence);
+            }
+        }
     }
 }

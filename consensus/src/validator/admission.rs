@@ -110,6 +110,7 @@ impl Validator {
         let obstacle = self.draft(step, self.docket_time_ms(step)).obstacle(transaction)?;
         if obstacle.is_none() {
             self.unreviewed.insert(transaction.id());
+            self.pulls.forget(&transaction.id());
             self.pool.insert(transaction.clone(), source);
         }
         Ok(obstacle)

@@ -4,6 +4,7 @@ use docketd_ledger::Transaction;
 
 use super::{Step, Validator};
 use crate::ReadError;
+use crate::chunks::is_large;
 use crate::message::{Body, MAX_BATCH_TRANSACTIONS};
 
 const BATCH_BYTES: usize = 256 * 1024;
@@ -31,11 +32,24 @@ impl Validator {
     pub(super) fn spread_admitted(&self, step: &mut Step<'_>) {
         let later = std::mem::take(&mut step.effects.broadcasts);
         let admitted = step.effects.writes.pending.clone();
-        let mut unsealed = admitted.iter().filter(|admitted| self.pool.source_of(&admitted.id()).is_some()).peekable();
-        while unsealed.peek().is_some() {
-            self.broadcast(step, Body::Transactions(take_batch(&mut unsealed, Transaction::size_bytes)));
-        }
+        let unsealed = admitted.iter().filter(|admitted| self.pool.source_of(&admitted.id()).is_some());
+        self.batches(unsealed).into_iter().for_each(|body| self.broadcast(step, body));
         step.effects.broadcasts.extend(later);
+    }
+
+    /// The small transactions in batches, and announcements of the large ones.
+    pub(super) fn batches<'a>(&self, transactions: impl Iterator<Item = &'a Transaction>) -> Vec<Body> {
+        let (large, small): (Vec<_>, Vec<_>) = transactions.partition(|transaction| is_large(transaction));
+        let announce = |large: &[&Transaction]| Body::Announcement {
+            holder: self.rules.keys.id(),
+            transactions: large.iter().map(|transaction| transaction.id()).collect(),
+        };
+        let mut bodies: Vec<_> = large.chunks(MAX_BATCH_TRANSACTIONS).map(announce).collect();
+        let mut small = small.into_iter().peekable();
+        while small.peek().is_some() {
+            bodies.push(Body::Transactions(take_batch(&mut small, Transaction::size_bytes)));
+        }
+        bodies
     }
 
     /// While there is work and the height stands still, repeats the height and the oldest transactions.
@@ -49,7 +63,7 @@ impl Validator {
         if due_ms <= now_ms {
             self.broadcast(step, Body::Waiting { is_answer: false });
             let oldest = self.next_to_repeat();
-            self.broadcast(step, Body::Transactions(oldest.clone()));
+            self.batches(oldest.iter()).into_iter().for_each(|body| self.broadcast(step, body));
             self.repeat_endorsements(step, &oldest)?;
             pause_ms = (pause_ms * 2).min(LONGEST_REPEAT_MS);
             due_ms = now_ms + pause_ms;

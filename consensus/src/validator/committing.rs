@@ -17,7 +17,7 @@ impl Validator {
         // Whatever the engine decides, nothing is stored that an outside verifier would refuse.
         let mut chain = self.chain.clone();
         chain.extend(&sealed).map_err(|error| Halt::Unverifiable(sealed.docket.header().number, error))?;
-        self.commit(step, chain, sealed)
+        self.commit(step, chain, sealed, false)
     }
 
     pub(super) fn commit_fetched(
@@ -30,13 +30,19 @@ impl Validator {
         if let Err(error) = chain.extend(&sealed) {
             let (register, number) = (self.chain.register(), self.chain.height() + 1);
             tracing::warn!(%register, docket = number, %peer, "a peer served a bad docket: {error}");
-            self.catch_up.distrust(peer);
+            self.catch_up.distrust(peer, step.now.steady_ms);
             return Ok(());
         }
-        self.commit(step, chain, sealed)
+        self.commit(step, chain, sealed, true)
     }
 
-    fn commit(&mut self, step: &mut Step<'_>, chain: Chain, sealed: SealedDocket) -> Result<(), Halt> {
+    fn commit(
+        &mut self,
+        step: &mut Step<'_>,
+        chain: Chain,
+        sealed: SealedDocket,
+        is_fetched: bool,
+    ) -> Result<(), Halt> {
         let docket = &sealed.docket;
         let (time_ms, is_new_roster) = (docket.header().time_ms, docket.header().next_roster != docket.header().roster);
         let draft = match self.prepared.take() {
@@ -72,9 +78,7 @@ impl Validator {
         let settled = self.settle(docket, &mut executed, obstacles);
         let log_length = self.engine.take().map_or(0, |mut engine| {
             // The docket makes its height's log needless, so what this step added to the log is never written.
-            let stored = engine.log().length - engine.log().unwritten.len() as u32;
-            step.effects.equivocators.extend(engine.abandon().equivocators);
-            stored
+            engine.log().length - engine.log().unwritten.len() as u32
         });
         self.chain = chain;
         if self.rules.can_run {
@@ -83,8 +87,9 @@ impl Validator {
         self.may_enact |= !executed.changes.proposals.is_empty();
         self.catch_up.note_progress(self.chain.height());
         self.announcer.note_progress();
-        if self.votes() && (is_new_roster || self.rules.roster.members().len() > self.rules.roster.validators().count())
-        {
+        let is_followed = is_fetched && self.catch_up.holds(self.chain.height() + 1);
+        let has_followers = self.rules.roster.members().len() > self.rules.roster.validators().count();
+        if self.votes() && (is_new_roster || (has_followers && !is_followed)) {
             self.broadcast(step, Body::Waiting { is_answer: true });
         }
         step.effects.writes.commit = Some(Commit {
@@ -95,6 +100,7 @@ impl Validator {
             is_run: self.rules.can_run,
             roster: is_new_roster.then(|| self.chain.roster().clone()),
             log_length,
+            is_followed,
         });
         if is_new_roster {
             self.book = Default::default();
@@ -140,6 +146,7 @@ impl Validator {
 
     fn evict(&mut self, id: &TransactionId) -> Option<Source> {
         self.book.forget(id);
+        self.pulls.forget(id);
         self.unreviewed.remove(id);
         self.pool.remove(id)
     }

@@ -51,7 +51,7 @@ impl Validator {
         for body in output.messages {
             self.broadcast(step, body);
         }
-        step.effects.equivocators.extend(output.equivocators);
+        step.effects.evidence.extend(output.evidence);
         if let Some((docket, certificate)) = output.decision {
             self.commit_decided(step, SealedDocket { docket: Arc::unwrap_or_clone(docket), certificate })?;
         }
@@ -59,7 +59,9 @@ impl Validator {
     }
 
     fn signing(&self) -> Signing {
-        Signing { keys: self.rules.keys.clone(), remote: self.remote_signer.clone() }
+        let keys = self.rules.keys.clone();
+        let vote = self.rules.roster.validator(&keys.id()).and_then(|card| keys.vote_secret_for(card.vote_key()));
+        Signing { keys, vote, remote: self.remote_signer.clone() }
     }
 
     /// Fires the timeouts that are due, and proposes if it is this node's turn. Only for when the pool has work.

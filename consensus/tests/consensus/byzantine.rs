@@ -1,7 +1,7 @@
 //! One validator of four lies. The test holds its keys and sends what it likes.
 
 use bytes::Bytes;
-use docketd_consensus::{Event, Objection, Report};
+use docketd_consensus::{Event, Objection, Report, Statement};
 use docketd_ledger::wire::{self, gossip::Kind as Gossip};
 use docketd_ledger::{
     Ballot, Certificate, Digest, Docket, DocketHash, DocketHeader, End, Entry, InstanceId, Kind, Offer, Outcome,
@@ -207,6 +207,33 @@ fn a_proposer_that_sends_two_dockets_forks_nothing_and_is_named() {
     scene.simulator.run_until("the action is sealed", |simulator| simulator.height(0) == 3);
     scene.simulator.heal_and_check();
     assert_eq!(Vec::from_iter(scene.simulator.equivocators), [LIAR]);
+}
+
+#[test]
+fn proof_of_signing_twice_is_given_once_and_before_any_docket_is_decided() {
+    for is_proposal in [false, true] {
+        let mut scene = Scene::new();
+        scene.simulator.crash(1);
+        scene.simulator.crash(2);
+        for _ in 0..3 {
+            let docket = scene.docket(vec![scene.honest.clone()]);
+            let frame =
+                if is_proposal { scene.proposal(&docket, 0) } else { scene.vote(VoteKind::Prevote, docket.hash()) };
+            scene.simulator.gossip(LIAR, &frame);
+            scene.simulator.run_for(10);
+        }
+        let [(0, evidence)] = scene.simulator.evidence.as_slice() else { panic!("{:?}", scene.simulator.evidence) };
+        let key = scene.simulator.roster().validator(&evidence.validator).unwrap().vote_key();
+        assert_eq!((evidence.validator, evidence.number), (scene.simulator.nodes[LIAR].keys.id(), 3));
+        assert_ne!(evidence.signed[0].0, evidence.signed[1].0);
+        for (statement, signature) in &evidence.signed {
+            assert!(match statement {
+                Statement::Ballot(ballot) => !is_proposal && ballot.is_signed_by(key, signature),
+                Statement::Offer(offer) => is_proposal && offer.is_signed_by(key, signature),
+            });
+        }
+        assert_eq!(scene.simulator.height(0), 2);
+    }
 }
 
 #[test]

@@ -4,13 +4,17 @@
 //! nodes seal different dockets.
 
 pub(crate) mod disk;
+mod serving;
 pub(crate) mod tap;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_consensus::{Blueprints, Event, Fetch, Gate, Instance, Now, Objection, Recovered, Report, Validator};
+use docketd_consensus::{
+    Assembly, Blueprints, Event, Evidence, FalsePositiveRate, Fetch, Gate, Instance, Now, Objection, Pull, Recovered,
+    Report, Validator,
+};
 use docketd_ledger::{
     Chain, DocketHash, Genesis, InstanceId, Lineup, NodeKeys, Roster, SealedDocket, Seat, SignatureCheck, Transaction,
     TransactionId,
@@ -35,6 +39,18 @@ pub(crate) struct Simulator {
     pub tap: Tap,
     /// Every frame that an honest node has sent.
     pub sent: Vec<(usize, Bytes)>,
+    /// Every frame that one has sent to a single member.
+    pub delivered: Vec<(usize, Bytes)>,
+    /// Every request for dockets, with the node that made it and the one that it asked.
+    pub fetches: Vec<(usize, usize, Fetch)>,
+    /// The size of all the chunks that were served.
+    pub chunk_bytes: usize,
+    /// For the nodes that start from now on.
+    pub filter_rate: FalsePositiveRate,
+    /// How these nodes serve dockets and chunks. The rest do it honestly.
+    pub servers: BTreeMap<usize, Server>,
+    /// Each proof, with the node that found it.
+    pub evidence: Vec<(usize, Evidence)>,
     pub equivocators: BTreeSet<usize>,
     pub false_endorsers: BTreeSet<usize>,
     /// Transactions that a node took at its door, and so owes an ending.
@@ -50,6 +66,7 @@ pub(crate) struct Node {
     pub disk: Disk,
     pub clock_offset_ms: i64,
     pub wake_at_ms: Option<u64>,
+    pub sync_target: Option<u64>,
     pub running: Option<(Validator, Option<Gate>)>,
 }
 
@@ -68,11 +85,24 @@ impl Default for Links {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Server {
+    Silent,
+    Empty,
+    /// It spoils certificates and chunks.
+    Lying,
+}
+
 #[derive(Clone)]
 pub(crate) enum Arrival {
     Frame(usize, Bytes),
     Height(usize, u64),
-    Fetch(usize, u64),
+    Delivered(usize, Bytes),
+    Connected(usize),
+    /// A request for the next chunk, which carries what its sender has so far.
+    Pull(usize, Pull, Assembly),
+    Chunk(usize, Pull, Assembly, Bytes),
+    Fetch(usize, Fetch),
     Dockets(usize, Vec<SealedDocket>),
 }
 
@@ -96,7 +126,14 @@ impl Simulator {
         let seats = roles.chars().zip(&keys).filter_map(seat).collect();
         let lineup = Lineup { seats, readers_follow_validators: !roles.contains('B'), endorsements: None };
         let genesis = Genesis::found(&keys[0], "Simulated", lineup, START_MS, &mut rng).unwrap();
-        let node = |keys| Node { keys, disk: Disk::default(), clock_offset_ms: 0, wake_at_ms: None, running: None };
+        let node = |keys| Node {
+            keys,
+            disk: Disk::default(),
+            clock_offset_ms: 0,
+            wake_at_ms: None,
+            sync_target: None,
+            running: None,
+        };
         let mut simulator = Self {
             now_ms: 0,
             rng,
@@ -105,6 +142,12 @@ impl Simulator {
             nodes: keys.into_iter().map(node).collect(),
             links: Links::default(),
             sent: Vec::new(),
+            delivered: Vec::new(),
+            fetches: Vec::new(),
+            chunk_bytes: 0,
+            filter_rate: FalsePositiveRate::default(),
+            servers: BTreeMap::new(),
+            evidence: Vec::new(),
             equivocators: BTreeSet::new(),
             false_endorsers: BTreeSet::new(),
             acknowledged: Vec::new(),
@@ -133,11 +176,19 @@ impl Simulator {
             pending: node.disk.pending.values().cloned().collect(),
             log: node.disk.log.clone(),
         };
-        let (validator, membership) =
+        let (mut validator, membership) =
             Validator::new(node.keys.clone(), self.genesis.register(), recovered, Blueprints::default());
+        validator.filter_at(self.filter_rate);
         node.running = Some((validator, membership.gate));
         self.step(index, Vec::new());
+        self.connect(index);
+    }
+
+    /// What happens when a node's connections are made.
+    pub(crate) fn connect(&mut self, index: usize) {
         for peer in self.running() {
+            self.send(peer, index, Arrival::Connected(peer));
+            self.send(index, peer, Arrival::Connected(index));
             self.send(peer, index, Arrival::Height(peer, self.height(peer)));
             self.send(index, peer, Arrival::Height(index, self.height(index)));
         }
@@ -291,7 +342,8 @@ impl Simulator {
     }
 
     fn deliver(&mut self, to: usize, arrival: Arrival) {
-        let Some((_, gate)) = &self.nodes[to].running else { return };
+        let Some((validator, gate)) = &self.nodes[to].running else { return };
+        let server = self.servers.get(&to).copied();
         let id = |node: usize| self.nodes[node].keys.id();
         let event = match arrival {
             Arrival::Frame(from, frame) => {
@@ -306,10 +358,27 @@ impl Simulator {
             }
             Arrival::Height(from, height) => Event::PeerHeight(id(from), height),
             Arrival::Dockets(from, dockets) => Event::Fetched(id(from), dockets),
-            Arrival::Fetch(from, first) => {
-                let dockets = self.nodes[to].disk.dockets.iter().skip(first as usize - 1).take(4).cloned().collect();
+            Arrival::Connected(from) => Event::Connected(id(from)),
+            Arrival::Delivered(from, frame) => {
+                match gate.as_ref().map(|gate| gate.open_delivered(&id(from), &frame, SignatureCheck::Always)) {
+                    Some(Ok(message)) => Event::Gossip(id(from), message),
+                    _ => return assert!(self.nodes.iter().any(|node| node.disk.roster.is_some())),
+                }
+            }
+            Arrival::Fetch(..) | Arrival::Pull(..) if server == Some(Server::Silent) => return,
+            Arrival::Fetch(from, fetch) => {
+                let dockets = serving::dockets(&self.nodes[to].disk, fetch, server);
                 return self.send(to, from, Arrival::Dockets(to, dockets));
             }
+            Arrival::Pull(from, pull, assembly) => {
+                let chunk = serving::chunk(validator, pull, assembly.next_index(), server);
+                self.chunk_bytes += chunk.len();
+                return self.send(to, from, Arrival::Chunk(to, pull, assembly, chunk));
+            }
+            Arrival::Chunk(from, pull, mut assembly, chunk) => match assembly.add(chunk, SignatureCheck::Always) {
+                Ok(None) => return self.send(to, from, Arrival::Pull(to, pull, assembly)),
+                ended => Event::Pulled(pull, ended.ok().flatten()),
+            },
         };
         self.step(to, vec![event]);
     }
@@ -326,7 +395,11 @@ impl Simulator {
             let (validator, gate) = node.running.as_mut().unwrap();
             let effects = validator.step(now, &node.disk, &mut std::iter::from_fn(|| events.pop_front())).unwrap();
             node.disk.write(&effects);
-            node.wake_at_ms = effects.wake_at_ms;
+            (node.wake_at_ms, node.sync_target) = (effects.wake_at_ms, effects.sync_target);
+            let delivered: Vec<_> = (effects.deliveries.iter())
+                .flat_map(|delivery| delivery.messages.iter().map(|message| (delivery.peer, message)))
+                .map(|(peer, message)| (peer, gate.as_ref().unwrap().seal(message, &mut self.rng).unwrap().bytes))
+                .collect();
             let frames: Vec<_> = effects
                 .broadcasts
                 .iter()
@@ -347,11 +420,20 @@ impl Simulator {
                 self.check_agreement(&commit.sealed);
             }
             let index_of = |simulator: &Self, id| simulator.nodes.iter().position(|node| node.keys.id() == id).unwrap();
-            if let Some(Fetch { peer, first }) = effects.fetch {
-                self.send(index, index_of(self, peer), Arrival::Fetch(index, first));
+            for (peer, frame) in delivered {
+                self.send(index, index_of(self, peer), Arrival::Delivered(index, frame.clone()));
+                self.delivered.push((index, frame));
             }
-            for id in effects.equivocators {
-                self.equivocators.insert(index_of(self, id));
+            for fetch in effects.fetches {
+                self.fetches.push((index, index_of(self, fetch.peer), fetch));
+                self.send(index, index_of(self, fetch.peer), Arrival::Fetch(index, fetch));
+            }
+            for pull in effects.pulls {
+                self.send(index, index_of(self, pull.peer), Arrival::Pull(index, pull, Assembly::of(pull.transaction)));
+            }
+            for evidence in effects.evidence {
+                self.equivocators.insert(index_of(self, evidence.validator));
+                self.evidence.push((index, evidence));
             }
             for id in effects.false_endorsers {
                 self.false_endorsers.insert(index_of(self, id));

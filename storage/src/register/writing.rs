@@ -45,10 +45,18 @@ impl RegisterStore {
         let indexer = Indexer::new(self, commit, blueprints)?;
         let record = self.feed_record(commit, indexer.first_ordinal, pending)?;
         indexer.write(&mut batch)?;
-        self.store.feed(self.owner()?).append(|key| {
+        let feed = self.store.feed(self.owner()?);
+        feed.append(self.id, |key| {
             batch.put(key, &wire::encode(&record))?;
-            batch.write(true)
-        })
+            batch.write(effects.needs_sync())
+        })?;
+        if effects.needs_sync() { feed.release(self.id) } else { Ok(()) }
+    }
+
+    /// Syncs the dockets whose steps [deferred](Effects::defers_sync) that. Until then the feed hides them.
+    pub fn sync(&self) -> Result<(), StoreError> {
+        self.store_log(&[])?;
+        self.store.feed(self.owner()?).release(self.id)
     }
 
     /// Appends to the consensus log ahead of the step's other writes, and syncs, as a separate signer needs.
@@ -150,7 +158,7 @@ impl RegisterStore {
         for (id, proposal) in &changes.proposals {
             batch.put(&self.key(table::PROPOSALS, &[id.as_bytes()]), &proposal.encode())?;
             match proposal.status {
-                ProposalStatus::Open => {}
+                ProposalStatus::Open | ProposalStatus::Withdrawn => {}
                 ProposalStatus::Approved => batch.put(&self.key(table::APPROVED, &[]), id.as_bytes())?,
                 ProposalStatus::Applied => {
                     batch.put(&self.key(table::LAST_CHANGES, &[proposal.change.node.as_bytes()]), id.as_bytes())?

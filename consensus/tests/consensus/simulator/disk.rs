@@ -10,7 +10,7 @@ use docketd_ledger::{
     BlueprintId, Digest, InstanceId, NodeId, Outcome, Roster, SealedDocket, Transaction, TransactionId,
 };
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Disk {
     /// From docket 1.
     pub dockets: Vec<SealedDocket>,
@@ -24,11 +24,18 @@ pub(crate) struct Disk {
     /// What a reader keeps for members that are not.
     pub(crate) reports_for_others: BTreeMap<TransactionId, Report>,
     synced_log: usize,
+    /// What a crash would leave, while there are dockets whose sync was deferred.
+    pub(crate) durable: Option<Box<Disk>>,
 }
 
 impl Disk {
     pub(crate) fn write(&mut self, effects: &Effects) {
         let writes = &effects.writes;
+        if !effects.defers_sync() {
+            self.durable = None;
+        } else if self.durable.is_none() {
+            self.durable = Some(Box::new(self.clone()));
+        }
         self.pending.extend(writes.pending.iter().map(|transaction| (transaction.id(), transaction.clone())));
         for (position, record) in &writes.log {
             assert_eq!(*position as usize, self.log.len(), "the log has a gap or an overwritten record");
@@ -59,8 +66,11 @@ impl Disk {
         }
         if effects.needs_sync() {
             self.synced_log = self.log.len();
+        } else if let Some(commit) = &writes.commit {
+            assert!(effects.defers_sync() && commit.settled.is_empty() && effects.broadcasts.is_empty());
+            self.synced_log = 0;
         } else {
-            assert!(writes.pending.is_empty() && writes.commit.is_none(), "only the log may be left unsynced");
+            assert!(writes.pending.is_empty(), "only the log may be left unsynced");
         }
     }
 
@@ -81,6 +91,9 @@ impl Disk {
     }
 
     pub(crate) fn lose_unsynced(&mut self) {
+        if let Some(durable) = self.durable.take() {
+            *self = *durable;
+        }
         self.log.truncate(self.synced_log);
     }
 }

@@ -29,7 +29,9 @@ impl Tap {
     }
 
     pub(crate) fn read(&self, frame: &[u8]) -> wire::Gossip {
-        wire::decode("a frame", self.decrypt(frame).into(), 0).unwrap()
+        let gossip: wire::Gossip = wire::decode("a frame", self.decrypt(frame).into(), 0).unwrap();
+        let Some(Kind::Compressed(compressed)) = &gossip.kind else { return gossip };
+        wire::decode("a frame", docketd_consensus::expand(compressed, usize::MAX).unwrap(), 0).unwrap()
     }
 
     pub(crate) fn decrypt(&self, frame: &[u8]) -> Vec<u8> {
