@@ -6,7 +6,7 @@ use docketd_tenant::Caller;
 use serde_json::value::RawValue;
 
 use crate::NodeError;
-use crate::model::{ActionReply, Asker, Lineage, ReceiptRequest};
+use crate::model::{ActionReply, Asker, Evidence, Lineage, Page, PageRequest, ReceiptRequest};
 
 /// Receipts, rosters that can be checked, and what only a transaction's signer is told.
 #[async_trait]
@@ -15,6 +15,13 @@ pub trait Proofs {
     async fn receipt(&self, caller: &Caller, request: ReceiptRequest) -> Result<Box<RawValue>, NodeError>;
     /// A register's genesis and each certified change to its roster.
     async fn lineage(&self, caller: &Caller, register: RegisterId) -> Result<Lineage, NodeError>;
+    /// The proofs that a register's validators signed twice.
+    async fn evidence(
+        &self,
+        caller: &Caller,
+        register: RegisterId,
+        page: PageRequest,
+    ) -> Result<Page<Evidence>, NodeError>;
     /// The answer that the signer of a start, action or rejection gets. A refusal is an error.
     async fn result(
         &self,

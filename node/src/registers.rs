@@ -3,10 +3,14 @@
 mod bell;
 mod conduct;
 mod driver;
+mod evidence;
 mod inbox;
 mod joined;
 mod requests;
+mod settings;
 mod sync;
+mod transfers;
+mod vote_keys;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,7 +18,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Context;
 use bytes::Bytes;
-use docketd_consensus::Blueprints;
+use docketd_consensus::{Blueprints, FalsePositiveRate};
 use docketd_ledger::wire::{self, peer_request};
 use docketd_ledger::{Genesis, NodeId, NodeKeys, RegisterId};
 use docketd_p2p::{Network, RequestError, Seen, Topic};
@@ -26,6 +30,9 @@ use self::bell::Bell;
 pub(crate) use self::conduct::Misconduct;
 pub(crate) use self::joined::{Ending, Joined};
 pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
+use self::settings::AllSettings;
+pub(crate) use self::settings::Settings;
+pub(crate) use self::vote_keys::count_vote_keys;
 use crate::faults::Faults;
 use crate::signer::SignerLink;
 
@@ -62,6 +69,7 @@ pub(crate) struct Shared {
     pub(crate) network: Network,
     pub(crate) blueprints: Blueprints,
     pub(crate) seen: Seen,
+    filter_rate: FalsePositiveRate,
     /// Rings whenever any register has stored a docket.
     pub(crate) sealed: watch::Sender<()>,
     /// For a register that has stored a docket which this node did not run.
@@ -70,6 +78,7 @@ pub(crate) struct Shared {
     pub(crate) reseated: Bell,
     /// The registers that have other members, by their present topic.
     topics: Mutex<HashMap<Topic, Weak<Joined>>>,
+    settings: AllSettings,
     faults: Faults,
     is_stopping: AtomicBool,
 }
@@ -88,19 +97,23 @@ impl Registers {
         signer: Option<Arc<SignerLink>>,
         store: Store,
         network: Network,
+        filter_rate: FalsePositiveRate,
         faults: Faults,
     ) -> anyhow::Result<Self> {
+        vote_keys::load(&store, &keys)?;
         faults.keep_running("prunes idempotency keys", requests::keep_pruning(store.clone()));
         if let Some(signer) = &signer {
             faults.keep_running("watches the signer", signer.clone().watch());
         }
         let shared = Shared {
+            settings: AllSettings::load(&store)?,
             keys,
             signer,
             store,
             network,
             blueprints: Blueprints::default(),
-            seen: Seen::new(REMEMBERED_SIGNATURES),
+            seen: Seen::at_rate(REMEMBERED_SIGNATURES, filter_rate.get()),
+            filter_rate,
             sealed: watch::Sender::new(()),
             unread: Bell::default(),
             reseated: Bell::default(),

@@ -26,8 +26,13 @@ struct Generation {
 impl Seen {
     /// Remembers at least the last `capacity` fingerprints, and at most twice as many.
     pub fn new(capacity: usize) -> Self {
+        Self::at_rate(capacity, FALSE_POSITIVE_RATE)
+    }
+
+    /// The same, with filters that err at this rate. One that is not between 0 and 1 leaves them out.
+    pub fn at_rate(capacity: usize, rate: f64) -> Self {
         let capacity = capacity.max(1);
-        Self { capacity, generations: RwLock::new([Generation::new(capacity), Generation::new(capacity)]) }
+        Self { capacity, generations: RwLock::new([Generation::new(capacity, rate), Generation::new(capacity, rate)]) }
     }
 }
 
@@ -49,8 +54,9 @@ impl VerifiedSignatures for Seen {
 }
 
 impl Generation {
-    fn new(capacity: usize) -> Self {
-        Self { filter: Bloom::new_for_fp_rate(capacity, FALSE_POSITIVE_RATE).ok(), exact: HashSet::new() }
+    fn new(capacity: usize, rate: f64) -> Self {
+        let filter = (rate > 0.0 && rate < 1.0).then(|| Bloom::new_for_fp_rate(capacity, rate).ok()).flatten();
+        Self { filter, exact: HashSet::new() }
     }
 
     fn contains(&self, fingerprint: &[u8; 32]) -> bool {

@@ -34,10 +34,16 @@ pub struct Register {
     /// The hash of its genesis docket.
     #[schema(value_type = String)]
     pub id: RegisterId,
-    /// Its name.
+    /// Its name on this node: the charter's, unless it was renamed.
     pub name: String,
+    /// The name that it was founded with.
+    pub charter_name: String,
+    /// Whether it is closed to writes at this node.
+    pub is_archived: bool,
     /// The latest docket's number. The genesis is 0.
     pub height: u64,
+    /// Whether this node is fetching dockets that it missed.
+    pub sync: SyncStatus,
     /// The nodes that vote.
     #[schema(value_type = Vec<String>)]
     pub validators: Vec<NodeId>,
@@ -58,6 +64,25 @@ pub struct Register {
     pub created_at: Timestamp,
     /// What its operators should know.
     pub warnings: Vec<Finding>,
+}
+
+/// How far a node is with a register's chain.
+#[derive(Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SyncStatus {
+    /// Whether it is behind.
+    pub state: SyncState,
+    /// The height that other members say they have. This node's own when it is `Synced`.
+    pub target_height: u64,
+}
+
+/// Whether a node is behind.
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub enum SyncState {
+    /// It knows of no member that is more than a moment ahead.
+    Synced,
+    /// It is fetching dockets.
+    Syncing,
 }
 
 /// The result of checking a chain from its genesis.
@@ -149,7 +174,7 @@ pub enum TransactionKind {
     Participant,
     /// To revoke a credential.
     Revocation,
-    /// To propose, approve or enact a change to the roster.
+    /// To propose, approve, withdraw or enact a change to the roster.
     Governance,
 }
 

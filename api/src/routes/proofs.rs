@@ -11,8 +11,8 @@ use utoipa_axum::routes;
 use super::{Reply, StatusReply, write_status};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{Ids, Parameters, Pass};
-use crate::model::{ActionReply, Lineage, ReceiptRequest};
+use crate::extract::{Ids, Paging, Parameters, Pass};
+use crate::model::{ActionReply, Evidence, Lineage, Page, ReceiptRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
 
@@ -23,6 +23,7 @@ pub(super) fn add(routes: Routes) -> Routes {
         .add(Needs(Read), routes!(get_receipt))
         .add(Needs(Read), routes!(get_result))
         .add(Needs(Read), routes!(get_roster))
+        .add(Needs(Read), routes!(list_evidence))
 }
 
 /// A receipt for fields that one step disclosed to a wallet
@@ -110,4 +111,19 @@ async fn get_result(
 )]
 async fn get_roster(State(api): State<Api>, SignedIn(caller): SignedIn, Ids(id): Ids<RegisterId>) -> Reply<Lineage> {
     Ok(Json(api.node.lineage(&caller, id).await?))
+}
+
+/// The proofs that this node has of validators that signed twice
+#[utoipa::path(
+    get, path = "/api/registers/{id}/evidence", tag = "Registers",
+    params(("id" = String, Path, description = "The register."), Paging),
+    responses((status = 200, description = "A page of proofs, by validator and docket.", body = Page<Evidence>)),
+)]
+async fn list_evidence(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids(id): Ids<RegisterId>,
+    paging: Paging,
+) -> Reply<Page<Evidence>> {
+    Ok(Json(api.node.evidence(&caller, id, paging.request()).await?))
 }

@@ -40,6 +40,7 @@ impl Peers {
                 }
                 peer = connected.recv() => {
                     let Some(peer) = peer else { return };
+                    self.registers.all().iter().for_each(|register| register.greet(peer));
                     // An exchange that is still under way was on the connection before this one.
                     if let Some(stale) = exchanges.insert(peer, tokio::spawn(self.clone().exchange_with(peer))) {
                         stale.abort();
@@ -55,6 +56,7 @@ impl Peers {
         loop {
             let id = self.registers.shared().reseated.next(|_| true).await;
             let Some(register) = self.registers.get(&id) else { continue };
+            tokio::task::block_in_place(|| self.clear_seated());
             while briefings.try_join_next().is_some() {}
             while briefings.len() >= CONCURRENT_BRIEFINGS {
                 briefings.join_next().await;
@@ -152,7 +154,7 @@ impl Peers {
             // The peer may be in a later roster than this node has. Its dockets are checked like anyone's.
             if register.roster().is_member(&peer)
                 || self.trusted.contains(&peer)
-                || (!register.is_member() && self.has_accepted(&id)?)
+                || (!register.is_member() && self.has_accepted(&id))
             {
                 register.hear_height(peer, height);
             }

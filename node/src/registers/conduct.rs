@@ -1,4 +1,4 @@
-//! What this node has seen of the other members' behaviour since it started.
+//! What this node has seen of the other members' behaviour. Only double signing is remembered after a restart.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,6 +1,7 @@
 //! Stepping one register's validator, and carrying out its effects in the order that safety needs.
 
 mod outage;
+mod progress;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -10,12 +11,15 @@ use std::time::{Duration, Instant};
 use docketd_consensus::{Effects, Event, Halt, Validator};
 use docketd_ledger::TransactionId;
 use docketd_p2p::{Lane, Topic};
+use docketd_storage::{RequestRecord, StoreError};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
 use self::outage::Outage;
+use self::progress::Progress;
 use super::inbox::{Admission, Work};
 use super::sync::answer_fetch;
+use super::transfers::{Couriers, answer_pull};
 use super::{Ending, Joined, Misconduct, lock};
 use crate::clock;
 
@@ -32,11 +36,20 @@ pub(super) struct Driver {
     endings: HashMap<TransactionId, watch::Sender<()>>,
     alarm: Option<(u64, AbortHandle)>,
     outage: Option<Outage>,
+    progress: Progress,
+    couriers: Couriers,
 }
 
 impl Driver {
     pub(super) fn new(validator: Validator) -> Self {
-        Self { validator, endings: HashMap::new(), alarm: None, outage: None }
+        Self {
+            validator,
+            endings: HashMap::new(),
+            alarm: None,
+            outage: None,
+            progress: Progress::default(),
+            couriers: Couriers::default(),
+        }
     }
 
     pub(super) fn step(&mut self, register: &Arc<Joined>) {
@@ -54,7 +67,13 @@ impl Driver {
                 Event::Submit(submissions.len() as u64 - 1, transaction)
             }
         });
-        let effects = match self.validator.step(clock::now(), &register.store, &mut events) {
+        let stepped = self.validator.step(clock::now(), &register.store, &mut events);
+        if stepped.is_err()
+            && let Err(error) = self.progress.sync(register)
+        {
+            return fail(register, &error);
+        }
+        let effects = match stepped {
             Ok(effects) => effects,
             Err(Halt::Read(error)) => return fail(register, &error),
             Err(Halt::Signer(cause)) => return self.lose_signer(register, &cause),
@@ -65,6 +84,7 @@ impl Driver {
             }
         };
         self.end_outage(register);
+        *lock(&register.shelf) = self.validator.shelf();
         self.carry_out(register, effects, submissions);
     }
 
@@ -74,10 +94,15 @@ impl Driver {
         let requests =
             admitted.filter_map(|(ticket, _)| submissions.get(*ticket as usize)?.as_ref()?.1.request.as_ref());
         let requests: Vec<_> = requests.map(|request| request.record.clone()).collect();
-        if let Err(error) = register.store.write(&effects, &requests, &register.shared.blueprints) {
+        if let Err(error) = self.store(register, &effects, &requests) {
             return fail(register, &error);
         }
+        let settled = effects.writes.commit.as_ref().map_or(0, |commit| commit.settled.len());
+        let pending = (register.pending_count() + effects.writes.pending.len() as u64).saturating_sub(settled as u64);
+        register.pending_count.store(pending, Ordering::Relaxed);
         broadcast(register, &effects);
+        let is_synced = !effects.defers_sync();
+        self.couriers.send(register, effects.deliveries);
         if let Some(replayed) = &effects.writes.replayed {
             register.run_height.store(replayed.run_height, Ordering::Release);
         }
@@ -90,28 +115,28 @@ impl Driver {
                 let _ = admission.reply.send(result.map(|()| Ending(self.endings.entry(id).or_default().subscribe())));
             }
         }
-        if let Some(commit) = effects.writes.commit {
-            let (number, entries) = (commit.sealed.docket.header().number, commit.sealed.docket.entries().len());
-            tracing::info!(register = %register.id, docket = number, entries, round = commit.sealed.certificate.round(), "sealed");
-            if commit.is_run {
-                register.run_height.store(number, Ordering::Release);
-            }
-            register.height.send_replace(number);
-            register.shared.sealed.send_replace(());
+        if let Some(commit) = effects.writes.commit.filter(|_| is_synced) {
+            self.progress.note_sealed(register, &commit);
             commit.settled.iter().for_each(|(id, ..)| drop(self.endings.remove(id)));
-            if !register.is_reader() {
-                register.shared.unread.ring(register.id);
-            }
             if commit.roster.is_some() {
                 register.shared.reseated.ring(register.id);
             }
         }
-        effects.equivocators.into_iter().for_each(|validator| register.catch(validator, Misconduct::Equivocation));
+        self.progress.note_target(register, effects.sync_target);
         effects.false_endorsers.into_iter().for_each(|reader| register.catch(reader, Misconduct::FalseEndorsement));
-        if let Some(fetch) = effects.fetch {
-            tokio::spawn(answer_fetch(register.clone(), fetch));
-        }
+        effects.fetches.into_iter().for_each(|fetch| drop(tokio::spawn(answer_fetch(register.clone(), fetch))));
+        effects.pulls.into_iter().for_each(|pull| drop(tokio::spawn(answer_pull(register.clone(), pull))));
         self.set_alarm(register, effects.wake_at_ms);
+    }
+
+    fn store(&mut self, register: &Joined, effects: &Effects, requests: &[RequestRecord]) -> Result<(), StoreError> {
+        effects.evidence.iter().try_for_each(|evidence| register.keep_evidence(evidence))?;
+        let deferred = effects.writes.commit.as_ref().filter(|_| effects.defers_sync());
+        if deferred.is_none() {
+            self.progress.sync(register)?;
+        }
+        register.store.write(effects, requests, &register.shared.blueprints)?;
+        deferred.map_or(Ok(()), |commit| self.progress.defer(register, commit))
     }
 
     fn set_alarm(&mut self, register: &Arc<Joined>, at_ms: Option<u64>) {

@@ -58,13 +58,14 @@ impl Work {
             Self::FromPeer(_, Event::Fetched(_, dockets)) => {
                 dockets.iter().flat_map(|sealed| sealed.docket.entries()).map(|entry| entry.size_bytes()).sum()
             }
-            Self::FromPeer(_, Event::PeerHeight(..)) => 0,
+            Self::FromPeer(_, Event::Pulled(_, pulled)) => pulled.as_ref().map_or(0, Transaction::size_bytes),
+            Self::FromPeer(_, Event::PeerHeight(..) | Event::Connected(_)) => 0,
         }
     }
 
     fn is_bulk(&self) -> bool {
         match self {
-            Self::Submit(..) => true,
+            Self::Submit(..) | Self::FromPeer(_, Event::Pulled(..)) => true,
             Self::FromPeer(_, event) => matches!(event, Event::Gossip(_, message) if message.is_bulk()),
         }
     }

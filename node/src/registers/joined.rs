@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use docketd_api::NodeError;
 use docketd_blueprint::Blueprint;
-use docketd_consensus::{Event, GateError, Instance, Membership, ReadError, Records, Validator};
+use docketd_consensus::{Event, GateError, Instance, Membership, ReadError, Records, Shelf, Validator};
 use docketd_ledger::{Digest, Genesis, NodeId, RegisterId, Roster, SignatureCheck, Transaction, TransactionId};
 use docketd_p2p::Topic;
 use docketd_storage::RegisterStore;
@@ -31,6 +31,8 @@ pub(crate) struct Joined {
     pub(super) height: watch::Sender<u64>,
     /// The last docket that this node has run as a reader, having run all before it.
     pub(super) run_height: AtomicU64,
+    /// How many of its clients' transactions are on disk and have not ended.
+    pub(super) pending_count: AtomicU64,
     /// Each node that has left the register, with the docket that last removed it.
     departed: Mutex<BTreeMap<NodeId, u64>>,
     pub(super) conduct: Mutex<Conduct>,
@@ -40,6 +42,9 @@ pub(crate) struct Joined {
     pub(super) halted: OnceLock<String>,
     /// Why the separate signer gave it no signature, until it carries on.
     pub(super) unsigned: Mutex<Option<String>>,
+    /// The large transactions in its pool. None while the pool is empty.
+    pub(super) shelf: Mutex<Option<Shelf>>,
+    pub(super) sync_target: Mutex<Option<u64>>,
     driver: Mutex<Driver>,
 }
 
@@ -63,6 +68,7 @@ impl Joined {
             || !recovered.log.is_empty()
             || (is_reader && (recovered.run_height < recovered.tip.number || store.approved_proposal()?.is_some()));
         let (height, run_height) = (watch::Sender::new(recovered.tip.number), recovered.run_height.into());
+        let pending_count = AtomicU64::new(recovered.pending.len() as u64);
         let (mut departed, mut before) = (BTreeMap::new(), genesis.roster().clone());
         for change in store.roster_changes()? {
             let (number, roster) = change?;
@@ -70,7 +76,7 @@ impl Joined {
             before = roster;
         }
         let (validator, membership) = Validator::new(shared.keys.clone(), id, recovered, shared.blueprints.clone());
-        let validator = shared.give_signer(id, validator);
+        let validator = shared.equip(id, validator);
         let outside = Membership { roster: membership.roster.clone(), gate: None };
         let register = Arc::new(Self {
             id,
@@ -82,14 +88,18 @@ impl Joined {
             inbox: Mutex::default(),
             height,
             run_height,
+            pending_count,
             departed: Mutex::new(departed),
             conduct: Mutex::default(),
             doubted: watch::Sender::default(),
             halted: OnceLock::new(),
             unsigned: Mutex::default(),
+            shelf: Mutex::new(has_work.then(Shelf::default)),
+            sync_target: Mutex::default(),
             driver: Mutex::new(Driver::new(validator)),
         });
         register.take_up(membership);
+        register.recall_evidence()?;
         if !is_reader {
             register.shared.unread.ring(id);
         }
@@ -115,6 +125,10 @@ impl Joined {
 
     pub(crate) fn is_reader(&self) -> bool {
         self.roster().is_reader(&self.shared.keys.id())
+    }
+
+    pub(crate) fn pending_count(&self) -> u64 {
+        self.pending_count.load(Ordering::Relaxed)
     }
 
     pub(crate) fn run_height(&self) -> u64 {
@@ -164,7 +178,7 @@ impl Joined {
         }
         if let Some(new) = new {
             topics.insert(new, Arc::downgrade(self));
-            self.shared.network.subscribe(new);
+            self.shared.network.subscribe(new, self.roster().members());
         }
     }
 

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
     ActionDetails, ActionReply, Asker, ChainCheck, Docket, EventFilter, Health, HealthStatus, HistoryEntry, Instance,
-    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
     StartableBlueprint, Terms, Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction,
     WalletView,
 };
@@ -31,6 +31,15 @@ impl Node for Service {
             reasons.push(format!(
                 "no readers: too few readers are connected in {short_of_readers} of the node's registers"
             ));
+        }
+        let lags: Vec<_> = registers
+            .iter()
+            .filter_map(|register| Some(register.sync_target()?.saturating_sub(register.height())))
+            .collect();
+        if let Some(most) = lags.iter().max() {
+            status = HealthStatus::Degraded;
+            reasons
+                .push(format!("syncing: the node is up to {most} dockets behind in {} of its registers", lags.len()));
         }
         let replaying = registers.iter().filter(|register| register.is_replaying()).count();
         if replaying > 0 {
@@ -59,21 +68,13 @@ impl Node for Service {
         }
     }
 
-    fn peers(&self) -> Vec<Peer> {
-        let describe = |peer: docketd_p2p::Peer| Peer {
-            node_id: peer.node_id,
-            connected: peer.connected,
-            address: peer.address.map(|address| address.to_string()),
-        };
-        self.registers.shared().network.peers().into_iter().map(describe).collect()
-    }
-
     async fn create_register(&self, caller: &Caller, register: NewRegister) -> Reply<Register> {
         self.found(caller, register).await
     }
 
-    async fn registers(&self, caller: &Caller, page: PageRequest) -> Reply<Page<Register>> {
+    async fn registers(&self, caller: &Caller, archived: bool, page: PageRequest) -> Reply<Page<Register>> {
         let mut registers = self.all_owned(caller);
+        registers.retain(|register| register.settings().is_archived == archived);
         registers.sort_by_key(|register| register.genesis.header().time_ms);
         page.cut(registers.iter().map(|register| Ok(founding::describe(register))))
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use docketd_api::model::{ActionReply, Asker, Lineage, ReceiptRequest};
+use docketd_api::model::{ActionReply, Asker, Evidence, Lineage, Page, PageRequest, ReceiptRequest};
 use docketd_api::{NodeError, Proofs};
 use docketd_consensus::Report;
 use docketd_ledger::{InstanceId, RegisterId, TransactionId, ViewPass};
@@ -15,7 +15,7 @@ use super::chain::instance_of;
 use super::submitting::Admitted;
 use super::turns::{MAX_RESULTS_BYTES, told_to_anyone};
 use super::views::unavailable;
-use super::{Reply, Service, internal};
+use super::{Reply, Service, evidence, internal};
 use crate::peers::Gap;
 use crate::registers::Joined;
 use crate::{clock, lineage};
@@ -39,6 +39,10 @@ impl Proofs for Service {
             Ok(lineage::describe(&register.genesis, &changes_before(&register, u64::MAX)?))
         })
         .await
+    }
+
+    async fn evidence(&self, caller: &Caller, id: RegisterId, page: PageRequest) -> Reply<Page<Evidence>> {
+        self.blocking(caller, move |service, caller| evidence::list(&*service.owned(caller, &id)?, page)).await
     }
 
     async fn result(

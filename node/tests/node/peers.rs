@@ -49,7 +49,8 @@ fn a_stranger_learns_nothing_and_its_malformed_requests_are_dropped() {
     let node: NodeId = network.entry(0).node_id.parse().unwrap();
     let register = claims.register.parse::<RegisterId>().unwrap().to_field();
 
-    let dockets = stranger.ask(node, Kind::Dockets(wire::DocketsRequest { register: register.clone(), first: 0 }));
+    let dockets =
+        stranger.ask(node, Kind::Dockets(wire::DocketsRequest { register: register.clone(), first: 0, count: 0 }));
     assert_eq!(wire::Dockets::decode(dockets.unwrap()).unwrap(), wire::Dockets::default());
     let heights = wire::encode(&wire::Heights { registers: vec![wire::Height { register, height: 0 }] });
     let heights = stranger.ask(node, Kind::Heights(heights)).unwrap();
@@ -71,7 +72,7 @@ fn a_stranger_learns_nothing_and_its_malformed_requests_are_dropped() {
         Kind::Invitation(Bytes::new()),
         Kind::Invitation(genesis.encode().slice(..100)),
         Kind::Heights(b"\x0a\x00".repeat(400_000).into()),
-        Kind::Dockets(wire::DocketsRequest { register: "short".into(), first: u64::MAX }),
+        Kind::Dockets(wire::DocketsRequest { register: "short".into(), first: u64::MAX, count: 0 }),
     ] {
         assert!(matches!(stranger.ask(node, kind), Err(RequestError::Refused)));
     }
@@ -121,7 +122,8 @@ fn malformed_and_forged_gossip_from_a_member_is_dropped_and_sealing_goes_on() {
 
     let node = network.entry(0).node_id.parse().unwrap();
     let dockets_from = |first| {
-        let request = wire::DocketsRequest { register: register.parse::<RegisterId>().unwrap().to_field(), first };
+        let request =
+            wire::DocketsRequest { register: register.parse::<RegisterId>().unwrap().to_field(), first, count: 0 };
         wire::Dockets::decode(member.ask(node, Kind::Dockets(request)).unwrap()).unwrap().dockets.len() as u64
     };
     assert_eq!((dockets_from(1), dockets_from(u64::MAX)), (network.agreed_height(&register), 0));

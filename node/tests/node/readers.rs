@@ -203,7 +203,8 @@ fn a_reader_serves_only_a_member_with_the_wallets_pass_and_a_removed_one_gets_no
             wait_until("the removed member is connected again", is_back).unwrap();
         }
         let id = register.parse::<docketd_ledger::RegisterId>().unwrap().to_field();
-        let dockets = member.ask(node, Kind::Dockets(wire::DocketsRequest { register: id.clone(), first: 1 }));
+        let dockets =
+            member.ask(node, Kind::Dockets(wire::DocketsRequest { register: id.clone(), first: 1, count: 0 }));
         assert_eq!(wire::Dockets::decode(dockets.unwrap()).unwrap().dockets.len() as u64, removal);
         let asked = wire::encode(&wire::Heights { registers: vec![wire::Height { register: id, height: 0 }] });
         let heights = wire::Heights::decode(member.ask(node, Kind::Heights(asked)).unwrap()).unwrap();

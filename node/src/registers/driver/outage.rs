@@ -28,8 +28,9 @@ pub(super) struct Outage {
 }
 
 impl Shared {
-    /// Has a validator sign with the node's signer, if it has one.
-    pub(in crate::registers) fn give_signer(&self, register: RegisterId, mut validator: Validator) -> Validator {
+    /// Gives a validator the node's settings, and its signer if it has one.
+    pub(in crate::registers) fn equip(&self, register: RegisterId, mut validator: Validator) -> Validator {
+        validator.filter_at(self.filter_rate);
         if let Some(link) = self.signer.clone() {
             validator.sign_with(Arc::new(RegisterSigner { link, store: self.store.register(register) }));
         }
@@ -70,7 +71,7 @@ impl Driver {
                 self.lose_signer(register, &cause.into());
                 return Ok(false);
             }
-            self.validator = register.shared.give_signer(register.id, remake(register, register.store.recover()?));
+            self.validator = register.shared.equip(register.id, remake(register, register.store.recover()?));
             Ok(true)
         });
         result.inspect_err(|error| fail(register, error)).unwrap_or(false)
@@ -105,7 +106,10 @@ impl Driver {
             Some((since, highest)) if since.elapsed() < FETCH_PATIENCE => *highest = claim.max(*highest),
             fetch => {
                 *fetch = Some((Instant::now(), claim));
-                tokio::spawn(answer_fetch(register.clone(), Fetch { peer, first: register.height() + 1 }));
+                tokio::spawn(answer_fetch(
+                    register.clone(),
+                    Fetch { peer, first: register.height() + 1, count: Fetch::MAX_COUNT },
+                ));
             }
         }
     }
@@ -133,7 +137,7 @@ impl Driver {
             commit.log_length = std::mem::take(&mut log_length);
             self.carry_out(register, effects, Vec::new());
         }
-        Ok(())
+        self.progress.sync(register)
     }
 }
 
