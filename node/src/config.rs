@@ -2,13 +2,14 @@
 
 use std::fmt::Display;
 use std::net::SocketAddr;
-use std::num::NonZeroU32;
+use std::num::{NonZeroU8, NonZeroU32};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, anyhow, ensure};
+use docketd_consensus::FalsePositiveRate;
 use docketd_ledger::NodeId;
-use docketd_p2p::Multiaddr;
+use docketd_p2p::{DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, Multiaddr, Transport, twin_address};
 use serde::{Deserialize, Deserializer};
 use tracing::level_filters::LevelFilter;
 
@@ -58,6 +59,38 @@ pub(crate) struct Network {
     pub(crate) bootstrap: Vec<Parsed<Multiaddr>>,
     #[serde(default)]
     pub(crate) trusted_peers: Vec<NodeId>,
+    name: Option<String>,
+    #[serde(default)]
+    allowed_peers: Vec<NodeId>,
+    #[serde(default)]
+    external_addresses: Vec<Parsed<Multiaddr>>,
+    #[serde(default)]
+    relay_server: bool,
+    #[serde(default)]
+    relays: Vec<Parsed<Multiaddr>>,
+    gossip_fanout: Option<NonZeroU8>,
+    #[serde(default)]
+    mdns: bool,
+    #[serde(default)]
+    pub(crate) duplicate_false_positive_rate: FalsePositiveRate,
+}
+
+impl Network {
+    pub(crate) fn swarm(&self, identity: [u8; 32]) -> docketd_p2p::Config {
+        let plain = |addresses: &[Parsed<Multiaddr>]| addresses.iter().map(|address| address.0.clone()).collect();
+        docketd_p2p::Config {
+            listen: plain(&self.listen),
+            bootstrap: plain(&self.bootstrap),
+            name: self.name.as_deref().unwrap_or(DEFAULT_NETWORK_NAME).to_owned(),
+            mdns: self.mdns,
+            allowed_peers: self.allowed_peers.clone(),
+            external_addresses: plain(&self.external_addresses),
+            relay_server: self.relay_server,
+            relays: plain(&self.relays),
+            gossip_fanout: self.gossip_fanout.unwrap_or(DEFAULT_GOSSIP_FANOUT),
+            ..docketd_p2p::Config::new(identity)
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -149,7 +182,9 @@ impl Config {
             Some(path) => format!("master_file = {}", quoted(path)?),
             None => r#"# master_file = "/etc/docketd/master.key""#.to_owned(),
         };
-        let p2p_listen = toml::Value::from(p2p_listen.to_string());
+        let quic = twin_address(p2p_listen).filter(|twin| Transport::of(twin) == Transport::Quic);
+        let p2p_listen =
+            toml::Value::from(Vec::from_iter([p2p_listen].into_iter().chain(&quic).map(ToString::to_string)));
         let Library { max_items, max_mib, allow_private_imports } = Library::default();
         let Files { max_unclaimed_mib, max_member_unclaimed_mib, keep_unclaimed_seconds } = Files::default();
         Ok(format!(
@@ -160,16 +195,40 @@ impl Config {
 listen = "{api_listen}"
 
 [network]
-# Where other nodes connect, as multiaddresses.
-listen = [{p2p_listen}]
+# Nodes talk only to nodes whose network has the same name.
+name = "{DEFAULT_NETWORK_NAME}"
 
-# The nodes to stay connected to, such as "/dns4/node.example.org/tcp/7401/p2p/12D3KooW...".
-# Of any two validators of a register, at least one must list the other.
+# Where other nodes connect, as TCP and QUIC multiaddresses.
+listen = {p2p_listen}
+
+# Nodes to join through and stay connected to, such as "/dns4/node.example.org/udp/7401/quic-v1/p2p/12D3KooW...".
+# One is enough: the node finds the others, and remembers them.
 bootstrap = []
 
-# The ids of the nodes whose registers this node joins when invited. It declines every other invitation.
+# If it is not empty, the ids of the only nodes that this node talks to.
+allowed_peers = []
+
+# Where others reach this node, if that is not where it listens: a forwarded port, say.
+external_addresses = []
+
+# Whether this node carries connections between nodes that are behind NATs. It must be reachable itself.
+relay_server = false
+
+# Relays to be reachable through. A node that is not reachable also uses the relays that it finds.
+relays = []
+
+# How many members this node passes a message on to.
+gossip_fanout = {DEFAULT_GOSSIP_FANOUT}
+
+# Whether to find nodes on the local network by multicast.
+mdns = false
+
+# The ids of the nodes whose registers this node joins when invited. Any other invitation waits for an administrator.
 # Such a register belongs to this node's first organisation.
 trusted_peers = []
+
+# How often the Bloom filters of transactions may err. A higher rate makes them smaller, and loses nothing.
+# duplicate_false_positive_rate = 0.01
 
 [library]
 # The most drafts, templates and schemas that one organisation keeps: in number, and in MiB.

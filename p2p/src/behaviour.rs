@@ -4,56 +4,86 @@ use std::time::Duration;
 
 use libp2p::connection_limits::{self, ConnectionLimits};
 use libp2p::identity::PublicKey;
+use libp2p::kad::store::MemoryStore;
 use libp2p::request_response::{self, ProtocolSupport};
 use libp2p::swarm::NetworkBehaviour;
-use libp2p::{StreamProtocol, identify, ping};
+use libp2p::swarm::behaviour::toggle::Toggle;
+use libp2p::{PeerId, autonat, dcutr, identify, kad, mdns, ping, relay};
 
 use crate::codec::LengthPrefixed;
-use crate::driver::Commands;
-use crate::link::Links;
+use crate::dialect::Dialect;
+use crate::door::Door;
+use crate::hearsay::{Kademlia, Screened};
 use crate::request::{MAX_STREAMS, STREAM_TIMEOUT};
 use crate::router::Router;
-use crate::{Lane, StartError};
+use crate::start::Shared;
+use crate::{Config, KIB, Lane, StartError, relays};
 
-/// Ends every protocol name. Nodes with different versions exchange nothing.
-const WIRE_VERSION: u32 = 1;
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 const PING_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_INBOUND_HANDSHAKES: u32 = 128;
-const MAX_INBOUND_CONNECTIONS: u32 = 256;
-const MAX_CONNECTIONS_PER_PEER: u32 = 4;
+const MAX_INBOUND_CONNECTIONS: u32 = 512;
+/// Each side may dial on three transports at once, and punch a hole. All but one are closed soon after.
+const MAX_CONNECTIONS_PER_PEER: u32 = 8;
 
 #[derive(NetworkBehaviour)]
 pub(crate) struct Behaviour {
-    // First, so that no other protocol keeps state for a connection that is refused.
+    // These two first, so that no other protocol keeps state for a connection that is refused.
+    door: Door,
     limits: connection_limits::Behaviour,
     ping: ping::Behaviour,
     urgent: Router,
     identify: identify::Behaviour,
     bulk: Router,
     pub(crate) requests: request_response::Behaviour<LengthPrefixed>,
+    pub(crate) kademlia: Screened<Kademlia>,
+    pub(crate) autonat: autonat::Behaviour,
+    circuits: relay::client::Behaviour,
+    relay: Toggle<relay::Behaviour>,
+    punching: Screened<dcutr::Behaviour>,
+    mdns: Toggle<mdns::tokio::Behaviour>,
 }
 
 impl Behaviour {
-    pub(crate) fn new(key: PublicKey, links: &Links, commands: &Commands) -> Result<Self, StartError> {
+    pub(crate) fn new(
+        key: PublicKey,
+        config: &Config,
+        shared: &Shared,
+        circuits: relay::client::Behaviour,
+    ) -> Result<Self, StartError> {
+        let local = key.to_peer_id();
         let limits = ConnectionLimits::default()
             .with_max_pending_incoming(Some(MAX_INBOUND_HANDSHAKES))
             .with_max_established_incoming(Some(MAX_INBOUND_CONNECTIONS))
             .with_max_established_per_peer(Some(MAX_CONNECTIONS_PER_PEER));
-        let identify = identify::Config::new(wire_version(), key)
+        let identify = identify::Config::new(shared.dialect.version(), key)
             .with_agent_version(concat!("docketd/", env!("CARGO_PKG_VERSION")).to_owned())
+            .with_push_listen_addr_updates(true)
             .with_cache_size(0);
-        let request_protocol = StreamProtocol::try_from_owned(protocol_name("request")).map_err(StartError::setup)?;
+        let request_protocol = shared.dialect.protocol("request")?;
         let requests = request_response::Config::default()
             .with_request_timeout(STREAM_TIMEOUT)
             .with_max_concurrent_streams(MAX_STREAMS);
+        let autonat = autonat::Config {
+            boot_delay: Duration::from_secs(3),
+            retry_interval: Duration::from_secs(20),
+            ..autonat::Config::default()
+        };
+        let mdns = config.mdns.then(|| mdns::tokio::Behaviour::new(mdns::Config::default(), local));
         Ok(Self {
+            door: Door(shared.standings.clone()),
             limits: connection_limits::Behaviour::new(limits),
             ping: ping::Behaviour::new(ping::Config::new().with_interval(PING_INTERVAL).with_timeout(PING_TIMEOUT)),
-            urgent: Router::new(Lane::Urgent, links.clone(), commands.clone())?,
+            urgent: Router::new(Lane::Urgent, config.gossip_fanout.get().into(), shared)?,
             identify: identify::Behaviour::new(identify),
-            bulk: Router::new(Lane::Bulk, links.clone(), commands.clone())?,
+            bulk: Router::new(Lane::Bulk, config.gossip_fanout.get().into(), shared)?,
             requests: request_response::Behaviour::new([(request_protocol, ProtocolSupport::Full)], requests),
+            kademlia: Screened::new(kademlia(local, &shared.dialect, config.discovery)?, shared.links.clone()),
+            autonat: autonat::Behaviour::new(local, autonat),
+            circuits,
+            relay: config.relay_server.then(|| relays::server(local)).into(),
+            punching: Screened::new(dcutr::Behaviour::new(local), shared.links.clone()),
+            mdns: mdns.transpose().map_err(StartError::setup)?.into(),
         })
     }
 
@@ -63,13 +93,23 @@ impl Behaviour {
             Lane::Bulk => &mut self.bulk,
         }
     }
+
+    /// Tells peers of a change in this node's addresses.
+    pub(crate) fn push_addresses(&mut self, peers: Vec<PeerId>) {
+        self.identify.push(peers);
+    }
 }
 
-/// What a node tells its peers, through identify, that it speaks.
-pub(crate) fn wire_version() -> String {
-    format!("/docketd/{WIRE_VERSION}")
-}
-
-pub(crate) fn protocol_name(purpose: &str) -> String {
-    format!("/docketd/{purpose}/{WIRE_VERSION}")
+/// Only finds peers, and stores no records. A node behind a NAT serves too, as it must be found at its relay.
+fn kademlia(local: PeerId, dialect: &Dialect, serves: bool) -> Result<Kademlia, StartError> {
+    let mut config = kad::Config::new(dialect.protocol("kad")?);
+    config
+        .set_kbucket_inserts(kad::BucketInserts::Manual)
+        .set_record_filtering(kad::StoreInserts::FilterBoth)
+        .set_query_timeout(Duration::from_secs(15))
+        .set_max_packet_size(256 * KIB)
+        .set_periodic_bootstrap_interval(Some(Duration::from_mins(2)));
+    let mut kademlia = Kademlia::with_config(local, MemoryStore::new(local), config);
+    kademlia.set_mode(Some(if serves { kad::Mode::Server } else { kad::Mode::Client }));
+    Ok(kademlia)
 }

@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use docketd_ledger::NodeId;
-use libp2p::multiaddr::Protocol;
 use libp2p::swarm::dial_opts::{DialOpts, PeerCondition};
 use libp2p::swarm::{ConnectionId, DialError};
 use libp2p::{Multiaddr, PeerId};
 use tokio::time::Instant;
 use tracing::{debug, info, warn};
 
-use crate::StartError;
+use crate::address::{can_dial, named_peer, twin_address, without_peer_id};
 use crate::identity::node_id;
-use crate::transport::{can_dial, without_peer_id};
+use crate::search::{HEAD_START, jittered};
+use crate::{StartError, Transport};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(2);
@@ -24,6 +24,9 @@ struct Target {
     address: Multiaddr,
     /// From the address, or else from the last node that answered there.
     peer: Option<(PeerId, NodeId)>,
+    is_relay: bool,
+    /// How long it lets QUIC go first.
+    delay: Duration,
     state: State,
     backoff: Duration,
     /// Whether this outage is in the log already.
@@ -38,15 +41,38 @@ enum State {
 }
 
 impl Bootstrap {
-    pub(crate) fn new(addresses: Vec<Multiaddr>, local: PeerId) -> Result<Self, StartError> {
+    /// A QUIC address brings the TCP address with the same port, to fall back on.
+    pub(crate) fn new(addresses: &[Multiaddr], relays: &[Multiaddr], local: PeerId) -> Result<Self, StartError> {
+        let given = relays.iter().map(|relay| (relay, true)).chain(addresses.iter().map(|address| (address, false)));
         let mut targets: Vec<Target> = Vec::new();
-        for address in addresses {
-            let target = Target::new(address)?;
-            if !target.is(&local) && targets.iter().all(|earlier| earlier.address != target.address) {
-                targets.push(target);
+        for (address, is_relay) in given {
+            let fallback = twin_address(address).filter(|_| Transport::of(address) == Transport::Quic);
+            let ways = [(address.clone(), Duration::ZERO)].into_iter().chain(fallback.map(|tcp| (tcp, HEAD_START)));
+            for (address, delay) in ways {
+                let target = Target::new(address, is_relay, delay)?;
+                if !target.is(&local) && targets.iter().all(|earlier| earlier.address != target.address) {
+                    targets.push(target);
+                }
             }
         }
         Ok(Self(targets))
+    }
+
+    pub(crate) fn is_relay(&self, peer: &PeerId) -> bool {
+        self.0.iter().any(|target| target.is_relay && target.is(peer))
+    }
+
+    /// Whether the peer is being dialled here, and has been lost or missed.
+    pub(crate) fn is_down(&self, peer: &PeerId) -> bool {
+        let mut targets = self.0.iter().filter(|target| target.is(peer)).peekable();
+        targets.peek().is_some() && targets.all(|target| target.backoff > FIRST_BACKOFF)
+    }
+
+    /// Whether this host and port are dialled here, on either transport.
+    pub(crate) fn covers(&self, address: &Multiaddr) -> bool {
+        let twin = twin_address(address);
+        let mut dialled = self.0.iter().map(|target| without_peer_id(&target.address));
+        dialled.any(|dialled| dialled == *address || Some(dialled) == twin)
     }
 
     pub(crate) fn next_due(&self) -> Option<Instant> {
@@ -61,7 +87,9 @@ impl Bootstrap {
         due.map(Target::dial).collect()
     }
 
-    pub(crate) fn opened(&mut self, peer: PeerId, node_id: NodeId, connection: ConnectionId) {
+    /// Says whether the connection came of a dial made here.
+    pub(crate) fn opened(&mut self, peer: PeerId, node_id: NodeId, connection: ConnectionId) -> bool {
+        let is_own = self.0.iter().any(|target| target.state == State::Dialling(connection));
         for target in &mut self.0 {
             let answered = target.state == State::Dialling(connection);
             if answered || (target.is(&peer) && matches!(target.state, State::Due(_))) {
@@ -69,6 +97,7 @@ impl Bootstrap {
                 target.state = State::Connected;
             }
         }
+        is_own
     }
 
     /// Back-off starts afresh only for a peer that proved usable, not for one that accepts and hangs up.
@@ -109,53 +138,47 @@ impl Bootstrap {
         target.back_off();
     }
 
-    pub(crate) fn known(&self) -> impl Iterator<Item = (NodeId, Multiaddr)> {
-        self.0.iter().filter_map(|target| Some((target.peer?.1, without_peer_id(&target.address))))
+    pub(crate) fn known(&self) -> impl Iterator<Item = ((PeerId, NodeId), Multiaddr)> {
+        self.0.iter().filter_map(|target| Some((target.peer?, without_peer_id(&target.address))))
     }
 }
 
 impl Target {
-    fn new(address: Multiaddr) -> Result<Self, StartError> {
+    fn new(address: Multiaddr, is_relay: bool, delay: Duration) -> Result<Self, StartError> {
         let peer = named_peer(&address).map(|peer| node_id(&peer).map(|node_id| (peer, node_id)));
         if !can_dial(&address) || peer == Some(None) {
             return Err(StartError::Bootstrap { address });
         }
-        let state = State::Due(Instant::now());
-        Ok(Self { address, peer: peer.flatten(), state, backoff: FIRST_BACKOFF, logged: false })
+        let state = State::Due(Instant::now() + delay);
+        Ok(Self { address, peer: peer.flatten(), is_relay, delay, state, backoff: FIRST_BACKOFF, logged: false })
     }
 
     fn is(&self, peer: &PeerId) -> bool {
         self.peer.is_some_and(|(known, _)| known == *peer)
     }
 
-    /// Dials from a fresh port. From the listening port, two nodes that dial each other would meet in one TCP
-    /// connection with no listener, and a redial would collide with the last connection's TIME_WAIT.
+    /// Dials TCP from a fresh port. From the listening port, two nodes that dial each other would meet in one
+    /// connection with no listener, and a redial would collide with the last connection's TIME_WAIT. QUIC goes from
+    /// the listening port, so that the peer sees the address at which a hole can be punched.
     fn dial(&mut self) -> DialOpts {
-        let address = self.address.clone();
+        let (address, is_tcp) = (self.address.clone(), Transport::of(&self.address) == Transport::Tcp);
         let dial = match named_peer(&address) {
-            Some(peer) => DialOpts::peer_id(peer)
-                .condition(PeerCondition::Disconnected)
-                .addresses(vec![address])
-                .allocate_new_port()
-                .build(),
-            None => DialOpts::unknown_peer_id().address(address).allocate_new_port().build(),
+            Some(peer) => {
+                let dial = DialOpts::peer_id(peer).condition(PeerCondition::Disconnected).addresses(vec![address]);
+                if is_tcp { dial.allocate_new_port() } else { dial }.build()
+            }
+            None => {
+                let dial = DialOpts::unknown_peer_id().address(address);
+                if is_tcp { dial.allocate_new_port() } else { dial }.build()
+            }
         };
         self.state = State::Dialling(dial.connection_id());
         dial
     }
 
-    /// Waits between half the back-off and all of it, so that two nodes fall out of step.
     fn back_off(&mut self) {
-        let jitter = f64::from(getrandom::u32().unwrap_or(u32::MAX)) / f64::from(u32::MAX);
-        self.state = State::Due(Instant::now() + self.backoff.mul_f64(0.5 + jitter / 2.0));
+        self.state = State::Due(Instant::now() + self.delay + jittered(self.backoff));
         self.backoff = (self.backoff * 2).min(MAX_BACKOFF);
-    }
-}
-
-fn named_peer(address: &Multiaddr) -> Option<PeerId> {
-    match address.iter().last() {
-        Some(Protocol::P2p(peer)) => Some(peer),
-        _ => None,
     }
 }
 

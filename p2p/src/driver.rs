@@ -1,6 +1,8 @@
 //! The task that owns the swarm.
 
-use std::collections::BTreeMap;
+mod finding;
+
+use std::collections::{BTreeMap, HashSet};
 use std::pin::pin;
 use std::time::Duration;
 
@@ -8,26 +10,33 @@ use bytes::Bytes;
 use docketd_ledger::NodeId;
 use futures::StreamExt;
 use libp2p::core::ConnectedPoint;
-use libp2p::core::transport::ListenerId;
+use libp2p::core::transport::{ListenerId, PortUse};
 use libp2p::multiaddr::Protocol;
 use libp2p::request_response::ResponseChannel;
 use libp2p::swarm::{ConnectionId, SwarmEvent};
-use libp2p::{PeerId, Swarm, identify, ping};
-use tokio::sync::{mpsc, watch};
+use libp2p::{PeerId, Swarm, autonat, dcutr, identify, mdns, ping, relay};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 use tracing::{debug, error, info, warn};
 
-use crate::behaviour::{Behaviour, BehaviourEvent, wire_version};
+use crate::address::{Scope, without_peer_id};
+use crate::audience::Members;
+use crate::behaviour::{Behaviour, BehaviourEvent};
+use crate::book::Book;
 use crate::bootstrap::Bootstrap;
 use crate::budget::Permit;
 use crate::codec::ReplyBody;
 use crate::exchange::{Asker, Exchanges};
 use crate::gossip::Unjudged;
+use crate::hearsay::Heard;
 use crate::identity::node_id;
 use crate::network::View;
 use crate::peers::Peers;
+use crate::relays::Relays;
 use crate::router::RouterEvent;
-use crate::{Events, Gossip, Lane, Peer, Topic, Verdict};
+use crate::search::Searches;
+use crate::start::Shared;
+use crate::{Config, Events, Gossip, Lane, Peer, Topic, Transport, Verdict};
 
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// Arrivals that the node has not read. Further ones wait in the peer table.
@@ -38,6 +47,19 @@ pub(crate) struct Driver {
     // First, so that the ports are free by the time the channels close.
     swarm: Swarm<Behaviour>,
     bootstrap: Bootstrap,
+    shared: Shared,
+    discovery: bool,
+    /// Whether the configuration says that peers reach this node, whatever AutoNAT finds.
+    is_declared_public: bool,
+    /// A relay must name an address in each reservation. One that was given none names those it listens on.
+    offers_listeners: bool,
+    book: Book,
+    is_book_changed: bool,
+    searches: Searches,
+    next_rejoin: Instant,
+    relays: Relays,
+    /// Peers of another network or version that are in the log already.
+    foreigners: HashSet<PeerId>,
     peers: Peers,
     exchanges: Exchanges,
     queues: CommandQueues,
@@ -49,16 +71,17 @@ pub(crate) struct Driver {
 
 /// Work for the swarm task.
 pub(crate) enum Command {
-    Subscribe(Topic),
+    Subscribe(Topic, Members),
     Unsubscribe(Topic),
     Publish { topic: Topic, lane: Lane, frame: Bytes, _room: Permit },
     Report { unjudged: Box<Unjudged>, verdict: Verdict },
-    Request { peer: PeerId, body: Bytes, asker: Asker },
+    Find { peer: PeerId, waiter: oneshot::Sender<()> },
+    Request { peer: PeerId, asker: Asker },
     Reply { channel: ResponseChannel<ReplyBody>, body: ReplyBody },
 }
 
-/// The way to the swarm task. The channels need no bound of their own: a topic is joined and left once, and every
-/// other command holds a permit from a bounded supply.
+/// The way to the swarm task. The channels need no bound of their own: a topic changes with its roster, a
+/// caller waits for each search, and every other command holds a permit from a bounded supply.
 #[derive(Clone)]
 pub(crate) struct Commands {
     urgent: mpsc::UnboundedSender<Command>,
@@ -91,16 +114,37 @@ impl Driver {
     pub(crate) fn new(
         swarm: Swarm<Behaviour>,
         bootstrap: Bootstrap,
-        commands: Commands,
+        config: &Config,
+        shared: Shared,
         queues: CommandQueues,
         view: watch::Sender<View>,
     ) -> (Self, Events) {
         let (urgent, urgent_events) = mpsc::channel(Lane::Urgent.total().count);
         let (bulk, bulk_events) = mpsc::channel(Lane::Bulk.total().count);
         let (connected, connected_events) = mpsc::channel(CONNECTED_QUEUE_LEN);
-        let (exchanges, requests) = Exchanges::new(commands);
-        let mut driver =
-            Self { swarm, bootstrap, peers: Peers::default(), exchanges, queues, view, urgent, bulk, connected };
+        let (exchanges, requests) = Exchanges::new(shared.commands.clone(), shared.standings.clone());
+        let mut driver = Self {
+            swarm,
+            bootstrap,
+            discovery: config.discovery,
+            is_declared_public: config.relay_server || !config.external_addresses.is_empty(),
+            offers_listeners: config.relay_server && config.external_addresses.is_empty(),
+            book: Book::new(config.known.clone(), shared.standings.clone()),
+            is_book_changed: true,
+            searches: Searches::new(shared.standings.clone()),
+            next_rejoin: Instant::now(),
+            relays: Relays::default(),
+            foreigners: HashSet::new(),
+            shared,
+            peers: Peers::default(),
+            exchanges,
+            queues,
+            view,
+            urgent,
+            bulk,
+            connected,
+        };
+        driver.share_book();
         driver.share_changes();
         (driver, Events { urgent: urgent_events, bulk: bulk_events, requests, connected: connected_events })
     }
@@ -122,10 +166,12 @@ impl Driver {
     pub(crate) async fn run(mut self) {
         let view = self.view.clone();
         let mut abandoned = pin!(view.closed());
+        self.rejoin();
         let mut next_upkeep = Instant::now() + UPKEEP_INTERVAL;
         let mut timer = pin!(sleep_until(next_upkeep));
         loop {
-            let wake_at = self.bootstrap.next_due().map_or(next_upkeep, |due| due.min(next_upkeep));
+            let dues = [self.bootstrap.next_due(), self.searches.next_due()];
+            let wake_at = dues.into_iter().flatten().fold(next_upkeep, Instant::min);
             if timer.deadline() != wake_at {
                 timer.as_mut().reset(wake_at);
             }
@@ -138,8 +184,11 @@ impl Driver {
                 }
                 event = self.swarm.select_next_some() => self.on_event(event),
                 () = &mut timer => {
-                    self.keep_up();
-                    next_upkeep = Instant::now() + UPKEEP_INTERVAL;
+                    self.take_due_steps();
+                    if next_upkeep <= Instant::now() {
+                        self.keep_up();
+                        next_upkeep = Instant::now() + UPKEEP_INTERVAL;
+                    }
                 }
             }
             self.obey_urgent();
@@ -158,17 +207,21 @@ impl Driver {
     fn obey(&mut self, command: Command) {
         let behaviour = self.swarm.behaviour_mut();
         match command {
-            Command::Subscribe(topic) => {
-                behaviour.router(Lane::Urgent).subscribe(topic);
-                behaviour.router(Lane::Bulk).subscribe(topic);
+            Command::Subscribe(topic, members) => self.subscribe(topic, &members),
+            Command::Find { peer, waiter } => {
+                if self.can_seek(&peer) && !self.bootstrap.is_down(&peer) && self.shared.standings.check(&peer).is_ok()
+                {
+                    self.searches.await_peer(peer, waiter);
+                }
             }
             Command::Unsubscribe(topic) => {
+                self.shared.standings.replace_members(&behaviour.router(Lane::Urgent).members(&topic), &HashSet::new());
                 behaviour.router(Lane::Urgent).unsubscribe(topic);
                 behaviour.router(Lane::Bulk).unsubscribe(topic);
             }
             Command::Publish { topic, lane, frame, _room } => behaviour.router(lane).publish(topic, frame),
             Command::Report { unjudged, verdict } => behaviour.router(unjudged.lane).report(&unjudged, verdict),
-            Command::Request { peer, body, asker } => self.exchanges.ask(&mut behaviour.requests, peer, body, asker),
+            Command::Request { peer, asker } => self.exchanges.ask(&mut behaviour.requests, peer, asker),
             Command::Reply { channel, body } => {
                 if behaviour.requests.send_response(channel, body).is_err() {
                     debug!("a reply came after its request had ended");
@@ -177,15 +230,33 @@ impl Driver {
         }
     }
 
-    fn keep_up(&mut self) {
-        for dial in self.bootstrap.take_due() {
-            let connection = dial.connection_id();
-            if let Err(error) = self.swarm.dial(dial) {
-                self.bootstrap.failed(connection, &error, |peer| self.swarm.is_connected(peer));
+    fn subscribe(&mut self, topic: Topic, members: &Members) {
+        let before = self.swarm.behaviour_mut().router(Lane::Urgent).members(&topic);
+        self.shared.standings.replace_members(&before, members);
+        for lane in [Lane::Urgent, Lane::Bulk] {
+            for expelled in self.swarm.behaviour_mut().router(lane).subscribe(topic, members.clone()) {
+                let _ = self.swarm.disconnect_peer_id(expelled);
             }
         }
+        members.iter().for_each(|member| self.seek(*member));
+        self.is_book_changed = true;
+    }
+
+    fn keep_up(&mut self) {
+        for peer in self.shared.standings.excluded() {
+            let _ = self.swarm.disconnect_peer_id(peer);
+        }
+        for spare in self.peers.spare(self.swarm.local_peer_id()) {
+            self.swarm.close_connection(spare);
+        }
+        self.rejoin();
+        self.reserve_relays();
+        if self.is_book_changed {
+            self.share_book();
+            self.share_changes();
+        }
         for peer in self.peers.silent() {
-            if self.swarm.disconnect_peer_id(peer).is_ok() {
+            if self.swarm.disconnect_peer_id(peer).is_ok() && !self.foreigners.contains(&peer) {
                 info!(%peer, "disconnecting a peer that does not take part in gossip");
             }
         }
@@ -201,21 +272,46 @@ impl Driver {
             SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, cause, .. } => {
                 self.peers.closed(&peer_id, connection_id);
                 if num_established == 0 {
-                    info!(peer = %peer_id, cause = cause.map(tracing::field::display), "peer disconnected");
+                    if !self.foreigners.contains(&peer_id) {
+                        info!(peer = %peer_id, cause = cause.map(tracing::field::display), "peer disconnected");
+                    }
                     self.bootstrap.lost(&peer_id);
+                    self.relays.lost(&peer_id);
+                    if self.discovery && self.shared.standings.is_member(&peer_id) {
+                        self.searches.lost(peer_id);
+                    }
                 }
                 self.share_changes();
             }
-            SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
+            SwarmEvent::OutgoingConnectionError { connection_id, peer_id, error } => {
+                if let Some(peer) = peer_id {
+                    debug!(%peer, %error, "a dial failed");
+                    self.searches.failed(&peer, connection_id);
+                }
                 self.bootstrap.failed(connection_id, &error, |peer| self.swarm.is_connected(peer));
             }
             SwarmEvent::IncomingConnectionError { send_back_addr, error, .. } => {
                 debug!(address = %send_back_addr, ?error, "an incoming connection failed");
             }
-            SwarmEvent::NewListenAddr { .. } | SwarmEvent::ExpiredListenAddr { .. } => self.share_changes(),
+            SwarmEvent::NewListenAddr { address, .. } => {
+                if self.offers_listeners && Transport::of(&address) != Transport::Relay {
+                    self.swarm.add_external_address(address);
+                }
+                self.share_changes();
+            }
+            SwarmEvent::ExternalAddrConfirmed { .. } => {
+                self.swarm.behaviour_mut().push_addresses(self.peers.ids());
+                self.share_changes();
+            }
+            SwarmEvent::ExpiredListenAddr { .. } | SwarmEvent::ExternalAddrExpired { .. } => self.share_changes(),
             SwarmEvent::ListenerError { error, .. } => warn!(%error, "cannot accept a connection"),
-            SwarmEvent::ListenerClosed { addresses, reason, .. } => {
-                error!(?addresses, ?reason, "no longer listening");
+            SwarmEvent::ListenerClosed { listener_id, addresses, reason } => {
+                let is_direct = |address| Transport::of(address) != Transport::Relay;
+                if !self.relays.closed(listener_id) && addresses.iter().any(is_direct) {
+                    error!(?addresses, ?reason, "no longer listening");
+                } else {
+                    debug!(?addresses, ?reason, "a reservation with a relay has ended");
+                }
                 self.share_changes();
             }
             _ => {}
@@ -225,30 +321,60 @@ impl Driver {
     fn on_opened(&mut self, peer: PeerId, connection: ConnectionId, endpoint: &ConnectedPoint) {
         // The transport admits no other kind of identity.
         let Some(node_id) = node_id(&peer) else { return };
-        self.bootstrap.opened(peer, node_id, connection);
-        for superseded in self.peers.opened(peer, node_id, connection, endpoint) {
-            self.swarm.close_connection(superseded);
-        }
+        self.peers.opened(peer, node_id, connection, endpoint);
+        let is_bootstrap = self.bootstrap.opened(peer, node_id, connection);
+        // First, so that a request which waits for the search finds its route.
         self.share_changes();
+        let is_own = self.searches.found(&peer, connection) || is_bootstrap;
+        // Such as AutoNAT's dial-back, which has done its work by connecting.
+        let is_needless = matches!(endpoint, ConnectedPoint::Dialer { port_use: PortUse::New, .. })
+            && !is_own
+            && self.peers.has_another(&peer, connection);
+        if is_needless {
+            self.swarm.close_connection(connection);
+        }
     }
 
     fn on_protocol_event(&mut self, event: BehaviourEvent) {
         match event {
             BehaviourEvent::Urgent(event) => self.on_router_event(Lane::Urgent, event),
             BehaviourEvent::Bulk(event) => self.on_router_event(Lane::Bulk, event),
-            BehaviourEvent::Requests(event) => self.exchanges.on_event(event, &self.peers),
+            BehaviourEvent::Requests(event) => {
+                self.exchanges.on_event(&mut self.swarm.behaviour_mut().requests, event, &self.peers)
+            }
             BehaviourEvent::Ping(ping::Event { peer, connection, result: Err(error) }) => {
                 info!(%peer, %error, "closing a connection that does not answer pings");
                 self.swarm.close_connection(connection);
             }
-            // The connection stays until the greeting times out, which lets the peer learn our version too.
+            BehaviourEvent::Ping(ping::Event { peer, connection, result: Ok(latency) })
+                if self.peers.is_best(&peer, connection) =>
+            {
+                self.shared.links.set_latency(&peer, latency);
+            }
             BehaviourEvent::Identify(identify::Event::Received { peer_id, info, .. }) => {
-                let (theirs, ours) = (info.protocol_version, wire_version());
-                if theirs != ours && self.peers.should_log_version(&peer_id) {
-                    warn!(peer = %peer_id, ?theirs, ?ours, "a peer speaks another wire version; upgrade the older node");
+                self.on_identified(peer_id, info)
+            }
+            BehaviourEvent::Kademlia(Heard::Addresses(peer, addresses)) => self.hear(peer, addresses),
+            BehaviourEvent::Kademlia(Heard::Wanted(peer)) => self.meet(peer),
+            BehaviourEvent::Mdns(mdns::Event::Discovered(neighbours)) => {
+                for (peer, address) in neighbours.into_iter().filter(|(_, address)| Scope::Private.admits(address)) {
+                    self.hear(peer, vec![address]);
+                    self.meet(peer);
                 }
             }
-            BehaviourEvent::Ping(_) | BehaviourEvent::Identify(_) => {}
+            BehaviourEvent::Autonat(autonat::Event::StatusChanged { old, new }) => self.on_nat_status(old, &new),
+            BehaviourEvent::Circuits(relay::client::Event::ReservationReqAccepted {
+                relay_peer_id,
+                renewal: false,
+                ..
+            }) => {
+                info!(relay = %relay_peer_id, "reachable through a relay");
+            }
+            BehaviourEvent::Punching(Heard::Event(dcutr::Event { remote_peer_id: peer, result })) => match result {
+                Ok(_) => info!(%peer, "punched a hole to a peer"),
+                Err(error) => info!(%peer, %error, "no hole could be punched to a peer; the relay stays in use"),
+            },
+            _ => {}
         }
     }
 
@@ -263,8 +389,11 @@ impl Driver {
                 // The channel is as long as the lane's budget, so this fails only if the node does not listen.
                 let _ = events.try_send(Gossip { topic, from, frame, ticket });
             }
-            RouterEvent::Greeted(peer) => {
-                if self.peers.greeted(&peer, lane) {
+            RouterEvent::Greeted(peer, connection) => {
+                if let Some(dead) = self.peers.greeted(&peer, connection, lane) {
+                    for connection in dead {
+                        self.swarm.close_connection(connection);
+                    }
                     self.share_changes();
                 }
             }
@@ -277,20 +406,33 @@ impl Driver {
 
     /// Updates the view before announcing, so that the node can reach a peer as soon as it hears of it.
     fn share_changes(&mut self) {
-        let mut peers: BTreeMap<_, _> = self.peers.reachable().map(|peer| (peer.node_id, peer)).collect();
-        for (node_id, address) in self.bootstrap.known() {
-            peers.entry(node_id).or_insert(Peer { node_id, connected: false, address: None }).address = Some(address);
+        let mut peers: BTreeMap<_, _> = self.peers.reachable().map(|(id, peer)| (peer.node_id, (id, peer))).collect();
+        for ((id, node_id), address) in self.bootstrap.known() {
+            peers.entry(node_id).or_insert((id, Peer::absent(node_id, Some(address))));
+        }
+        for (id, node_id) in self.searches.members().filter_map(|id| Some((id, node_id(&id)?))) {
+            peers.entry(node_id).or_insert((id, Peer::absent(node_id, self.book.addresses(&id).next().cloned())));
         }
         let local = Protocol::P2p(*self.swarm.local_peer_id());
-        let mut addresses: Vec<_> = self.swarm.listeners().map(|address| address.clone().with(local.clone())).collect();
-        addresses.sort();
-        self.view.send_replace(View { peers: peers.into_values().collect(), addresses, routes: self.peers.routes() });
+        let addresses = self.swarm.listeners().chain(self.swarm.external_addresses());
+        let mut addresses: Vec<_> = addresses.map(|address| without_peer_id(address).with(local.clone())).collect();
+        addresses.sort_by_key(|address| (Transport::of(address) == Transport::Relay, address.to_string()));
+        addresses.dedup();
+        let routes = self.peers.routes();
+        self.view.send_modify(|view| (view.peers, view.addresses, view.routes) = (peers, addresses, routes));
         self.announce_arrivals();
+    }
+
+    fn share_book(&mut self) {
+        self.is_book_changed = false;
+        let known = self.book.known();
+        self.view.send_modify(|view| view.known = known);
     }
 
     fn announce_arrivals(&mut self) {
         self.peers.announce(|peer, node_id| {
             self.bootstrap.reached(peer);
+            self.foreigners.remove(peer);
             let waiting = matches!(self.connected.try_send(node_id), Err(mpsc::error::TrySendError::Full(_)));
             if !waiting {
                 info!(%peer, "peer connected");

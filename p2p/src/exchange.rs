@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use bytes::Bytes;
 use libp2p::PeerId;
-use libp2p::request_response::{Behaviour, Event, Message, OutboundRequestId, ResponseChannel};
+use libp2p::request_response::{Behaviour, Event, Message, OutboundFailure, OutboundRequestId, ResponseChannel};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 use tracing::debug;
 
@@ -13,6 +13,7 @@ use crate::codec::{LengthPrefixed, ReplyBody};
 use crate::driver::Commands;
 use crate::peers::Peers;
 use crate::request::{MAX_INBOUND, MAX_OUTBOUND, MAX_STREAMS};
+use crate::standing::Standings;
 use crate::{MAX_FRAME_BYTES, MAX_REQUEST_BYTES, MIB, Reply, Request, RequestError};
 
 const REQUEST_SHARE: Amount = Amount { count: MAX_INBOUND, bytes: MAX_INBOUND * MAX_REQUEST_BYTES };
@@ -20,9 +21,13 @@ const REQUEST_TOTAL: Amount = Amount { count: 1024, bytes: 128 * MIB };
 const REPLY_SHARE: Amount = Amount { count: MAX_STREAMS, bytes: MAX_OUTBOUND * MAX_FRAME_BYTES };
 const REPLY_TOTAL: Amount = Amount { count: 2048, bytes: 512 * MIB };
 
+/// How often a request is sent, if its connection gives way to another each time.
+const MAX_TRIES: u8 = 3;
+
 /// The requests under way, in both directions.
 pub(crate) struct Exchanges {
     askers: HashMap<OutboundRequestId, Asker>,
+    standings: Standings,
     inbox: Budget,
     outbox: Budget,
     requests: mpsc::Sender<Request>,
@@ -31,38 +36,56 @@ pub(crate) struct Exchanges {
 
 /// The caller of a request, and its turn among the requests to that peer.
 pub(crate) struct Asker {
+    pub(crate) body: Bytes,
+    pub(crate) tries: u8,
     pub(crate) outcome: oneshot::Sender<Result<Bytes, RequestError>>,
     pub(crate) _turn: OwnedSemaphorePermit,
 }
 
 impl Exchanges {
-    pub(crate) fn new(commands: Commands) -> (Self, mpsc::Receiver<Request>) {
+    pub(crate) fn new(commands: Commands, standings: Standings) -> (Self, mpsc::Receiver<Request>) {
         let (requests, receiver) = mpsc::channel(REQUEST_TOTAL.count);
         let (inbox, outbox) = (Budget::new(REQUEST_SHARE, REQUEST_TOTAL), Budget::new(REPLY_SHARE, REPLY_TOTAL));
-        (Self { askers: HashMap::new(), inbox, outbox, requests, commands }, receiver)
+        (Self { askers: HashMap::new(), standings, inbox, outbox, requests, commands }, receiver)
     }
 
-    pub(crate) fn ask(&mut self, protocol: &mut Behaviour<LengthPrefixed>, peer: PeerId, body: Bytes, asker: Asker) {
+    pub(crate) fn ask(&mut self, protocol: &mut Behaviour<LengthPrefixed>, peer: PeerId, mut asker: Asker) {
         if !protocol.is_connected(&peer) {
             asker.tell(Err(RequestError::NotConnected));
         } else if !asker.outcome.is_closed() {
-            self.askers.insert(protocol.send_request(&peer, body), asker);
+            asker.tries += 1;
+            self.askers.insert(protocol.send_request(&peer, asker.body.clone()), asker);
         }
     }
 
-    pub(crate) fn on_event(&mut self, event: Event<Bytes, ReplyBody>, peers: &Peers) {
+    pub(crate) fn on_event(
+        &mut self,
+        protocol: &mut Behaviour<LengthPrefixed>,
+        event: Event<Bytes, ReplyBody>,
+        peers: &Peers,
+    ) {
         match event {
             Event::Message { peer, message: Message::Request { request, channel, .. }, .. } => {
                 let request = self.admit(peer, request, channel, peers);
                 if request.is_none_or(|request| self.requests.try_send(request).is_err()) {
-                    debug!(%peer, "a request was refused: too many are unanswered");
+                    debug!(%peer, "a request was refused: too many are unanswered, or they come too fast");
                 }
             }
             Event::Message { message: Message::Response { request_id, response }, .. } => {
                 self.finish(request_id, Ok(response.bytes));
             }
-            Event::OutboundFailure { request_id, error, .. } => {
-                self.finish(request_id, Err(RequestError::from_failure(error)));
+            Event::OutboundFailure { peer, connection_id, request_id, error } => {
+                let Some(asker) = self.askers.remove(&request_id) else { return };
+                let is_cut = match error {
+                    OutboundFailure::ConnectionClosed => true,
+                    OutboundFailure::Io(_) => !peers.is_best(&peer, connection_id),
+                    _ => false,
+                };
+                if is_cut && asker.tries < MAX_TRIES && peers.has_another(&peer, connection_id) {
+                    self.ask(protocol, peer, asker);
+                } else {
+                    asker.tell(Err(RequestError::from_failure(error)));
+                }
             }
             Event::InboundFailure { peer, error, .. } => debug!(%peer, %error, "a request went unanswered"),
             Event::ResponseSent { .. } => {}
@@ -70,7 +93,7 @@ impl Exchanges {
     }
 
     fn admit(&self, peer: PeerId, body: Bytes, channel: ResponseChannel<ReplyBody>, peers: &Peers) -> Option<Request> {
-        let room = self.inbox.take(peer, body.len())?;
+        let room = self.inbox.take(peer, body.len()).filter(|_| self.standings.admit_request(peer))?;
         let reply = Reply { peer, channel, outbox: self.outbox.clone(), commands: self.commands.clone(), _room: room };
         Some(Request { from: peers.node_id(&peer)?, body, reply })
     }

@@ -24,7 +24,7 @@ pub struct Gossip {
     pub ticket: Ticket,
 }
 
-/// A subject of gossip. Any peer can subscribe to any topic.
+/// A subject of gossip. Only its members are sent its frames, or heard on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Topic(pub [u8; 32]);
 
@@ -44,7 +44,7 @@ pub enum Verdict {
     Accept,
     /// Not forwarded, and no fault of the peer.
     Ignore,
-    /// Not forwarded, and the peer should not have sent it.
+    /// Not forwarded, and the peer should not have sent it. Lowers its score.
     Reject,
 }
 

@@ -2,10 +2,15 @@
 
 use docketd_ledger::NodeId;
 use libp2p::PeerId;
-use libp2p::identity::PublicKey;
+use libp2p::identity::{PublicKey, ed25519};
 
 /// The multihash code of a peer id that holds its key itself and not a hash of it.
 const INLINE_KEY: u64 = 0;
+
+/// The peer id of a node, unless its id is no point of the curve.
+pub(crate) fn peer_id(node: &NodeId) -> Option<PeerId> {
+    Some(PublicKey::from(ed25519::PublicKey::try_from_bytes(node.as_bytes()).ok()?).to_peer_id())
+}
 
 /// The key inside a peer id, if it is an ed25519 key.
 pub(crate) fn node_id(peer: &PeerId) -> Option<NodeId> {

@@ -1,4 +1,4 @@
-//! The connections to a peer, watched for how much is waiting to be written to them.
+//! The connections to a peer, watched for their traffic and for how much is waiting to be written to them.
 //!
 //! Gossipsub bounds its queue to a peer in count alone and does not show it. Its size in bytes is worked out here,
 //! from what went into the queue and what the connections took.
@@ -6,15 +6,18 @@
 use std::collections::HashMap;
 use std::io;
 use std::pin::Pin;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use futures::{AsyncRead, AsyncWrite};
 use libp2p::PeerId;
+use libp2p::core::ConnectedPoint;
 use libp2p::core::muxing::{StreamMuxer, StreamMuxerBox, StreamMuxerEvent, SubstreamBox};
 
-use crate::MIB;
+use crate::address::{Scope, relay_of};
+use crate::{MIB, Peer};
 
 /// How far a peer may fall behind before it is disconnected.
 const MAX_BACKLOG_BYTES: usize = 128 * MIB;
@@ -28,6 +31,19 @@ struct Link {
     /// Streams whose last write had to wait.
     blocked_streams: AtomicUsize,
     backlog_bytes: AtomicUsize,
+    bytes_received: AtomicU64,
+    bytes_sent: AtomicU64,
+    latency: Mutex<Option<Duration>>,
+    scopes: Mutex<Scopes>,
+}
+
+/// How near a peer has shown itself to be.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Scopes {
+    /// By its own IP address. Public, if it has only come through a relay.
+    pub(crate) direct: Scope,
+    /// By the IP address of the relay that it came through.
+    pub(crate) relay: Scope,
 }
 
 /// A connection that reports its writes to its link.
@@ -44,17 +60,46 @@ pub(crate) struct WatchedStream {
 }
 
 impl Links {
-    pub(crate) fn watch(&self, peer: PeerId, muxer: StreamMuxerBox) -> WatchedConnection {
-        let mut links = self.lock();
+    pub(crate) fn watch(&self, peer: PeerId, muxer: StreamMuxerBox, endpoint: &ConnectedPoint) -> WatchedConnection {
+        let relay = endpoint.is_relayed().then(|| match endpoint {
+            ConnectedPoint::Dialer { address, .. } | ConnectedPoint::Listener { local_addr: address, .. } => {
+                relay_of(address).map(|relay| self.scopes(&relay).direct).unwrap_or_default()
+            }
+        });
+        let mut links = lock(&self.0);
         links.retain(|_, link| link.strong_count() > 0);
         let link = links.get(&peer).and_then(Weak::upgrade).unwrap_or_default();
         links.insert(peer, Arc::downgrade(&link));
+        let mut scopes = lock(&link.scopes);
+        match relay {
+            Some(relay) => scopes.relay = relay,
+            None => scopes.direct = scopes.direct.min(Scope::of(endpoint.get_remote_address()).unwrap_or_default()),
+        }
+        drop(scopes);
         WatchedConnection { muxer, link }
+    }
+
+    pub(crate) fn scopes(&self, peer: &PeerId) -> Scopes {
+        self.get(peer).map(|link| *lock(&link.scopes)).unwrap_or_default()
+    }
+
+    pub(crate) fn set_latency(&self, peer: &PeerId, latency: Duration) {
+        if let Some(link) = self.get(peer) {
+            *lock(&link.latency) = Some(latency);
+        }
+    }
+
+    /// Fills in a peer's latency and traffic.
+    pub(crate) fn measure(&self, id: &PeerId, peer: &mut Peer) {
+        if let Some(link) = self.get(id) {
+            peer.latency = *lock(&link.latency);
+            (peer.bytes_received, peer.bytes_sent) = (link.bytes_received.load(Relaxed), link.bytes_sent.load(Relaxed));
+        }
     }
 
     /// Notes bytes queued for a peer, and says whether its backlog is still within the limit.
     pub(crate) fn add_backlog(&self, peer: &PeerId, bytes: usize) -> bool {
-        let Some(link) = self.lock().get(peer).and_then(Weak::upgrade) else { return true };
+        let Some(link) = self.get(peer) else { return true };
         // Gossipsub skips some frames unannounced. With no write waiting its queue is empty, whatever was counted.
         if link.blocked_streams.load(Relaxed) == 0 {
             link.backlog_bytes.store(0, Relaxed);
@@ -62,9 +107,13 @@ impl Links {
         link.backlog_bytes.fetch_add(bytes, Relaxed).saturating_add(bytes) <= MAX_BACKLOG_BYTES
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<PeerId, Weak<Link>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn get(&self, peer: &PeerId) -> Option<Arc<Link>> {
+        lock(&self.0).get(peer).and_then(Weak::upgrade)
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl WatchedConnection {
@@ -110,7 +159,11 @@ impl WatchedStream {
 
 impl AsyncRead for WatchedStream {
     fn poll_read(mut self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        let outcome = Pin::new(&mut self.stream).poll_read(context, buffer);
+        if let Poll::Ready(Ok(read)) = outcome {
+            self.link.bytes_received.fetch_add(read as u64, Relaxed);
+        }
+        outcome
     }
 }
 
@@ -119,6 +172,7 @@ impl AsyncWrite for WatchedStream {
         let outcome = Pin::new(&mut self.stream).poll_write(context, buffer);
         self.set_blocked(!matches!(outcome, Poll::Ready(Ok(written)) if written == buffer.len()));
         if let Poll::Ready(Ok(written)) = outcome {
+            self.link.bytes_sent.fetch_add(written as u64, Relaxed);
             self.link.backlog_bytes.update(Relaxed, Relaxed, |backlog| backlog.saturating_sub(written));
         }
         outcome

@@ -1,7 +1,8 @@
 //! The node's handle on the swarm, and what the swarm tells the node.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use bytes::Bytes;
 use docketd_ledger::NodeId;
@@ -10,10 +11,12 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tracing::{debug, error};
 
 use crate::budget::Budget;
-use crate::driver::{Command, Commands};
+use crate::driver::Command;
 use crate::exchange::Asker;
+use crate::identity::{node_id, peer_id};
 use crate::peers::Route;
 use crate::request::REQUEST_TIMEOUT;
+use crate::start::Shared;
 use crate::{Gossip, Lane, MAX_REQUEST_BYTES, Peer, Request, RequestError, Ticket, Topic, Verdict};
 
 /// A handle on the swarm task, which ends when the last handle is dropped.
@@ -31,7 +34,7 @@ pub struct Events {
     pub bulk: mpsc::Receiver<Gossip>,
     /// Requests to this node.
     pub requests: mpsc::Receiver<Request>,
-    /// A peer, each time it connects or comes back. By then the subscriptions that it had on connecting are known,
+    /// A peer, each time it connects, comes back or changes connection. By then the subscriptions that it had on connecting are known,
     /// so a frame published in response reaches it.
     pub connected: mpsc::Receiver<NodeId>,
 }
@@ -39,14 +42,16 @@ pub struct Events {
 /// The swarm's state as its task last shared it.
 #[derive(Default)]
 pub(crate) struct View {
-    pub(crate) peers: Vec<Peer>,
+    pub(crate) peers: BTreeMap<NodeId, (PeerId, Peer)>,
+    pub(crate) known: Vec<Multiaddr>,
     pub(crate) addresses: Vec<Multiaddr>,
     pub(crate) routes: HashMap<NodeId, Route>,
 }
 
 struct Handle {
     local: PeerId,
-    commands: Commands,
+    discovery: bool,
+    shared: Shared,
     /// The only receiver: the swarm task ends when it is gone.
     view: watch::Receiver<View>,
     topics: Mutex<HashSet<Topic>>,
@@ -55,23 +60,25 @@ struct Handle {
 }
 
 impl Network {
-    pub(crate) fn new(local: PeerId, commands: Commands, view: watch::Receiver<View>) -> Self {
+    pub(crate) fn new(local: PeerId, discovery: bool, shared: Shared, view: watch::Receiver<View>) -> Self {
         let outbox = |lane: Lane| Budget::new(lane.share(), lane.share());
         let (urgent_outbox, bulk_outbox) = (outbox(Lane::Urgent), outbox(Lane::Bulk));
-        Self(Arc::new(Handle { local, commands, view, topics: Mutex::default(), urgent_outbox, bulk_outbox }))
+        Self(Arc::new(Handle { local, discovery, shared, view, topics: Mutex::default(), urgent_outbox, bulk_outbox }))
     }
 
-    /// Receives a topic's frames from now on, in both lanes. Never lost. Peers accept 20,000 topics from one node.
-    pub fn subscribe(&self, topic: Topic) {
-        if self.0.topics.lock().unwrap_or_else(PoisonError::into_inner).insert(topic) {
-            self.0.commands.send(Lane::Urgent, Command::Subscribe(topic));
-        }
+    /// Shares a topic, in both lanes, with these nodes and no others, and stays connected to them. Call it again when
+    /// they change. Never lost. Peers accept 20,000 topics from one node.
+    pub fn subscribe(&self, topic: Topic, members: impl IntoIterator<Item = NodeId>) {
+        let members = members.into_iter().filter_map(|node| peer_id(&node)).filter(|peer| *peer != self.0.local);
+        let members = Arc::new(members.collect());
+        self.0.topics.lock().unwrap_or_else(PoisonError::into_inner).insert(topic);
+        self.0.shared.commands.send(Lane::Urgent, Command::Subscribe(topic, members));
     }
 
     /// Receives a topic's frames no longer, and tells the peers so. Frames published before this are still sent.
     pub fn unsubscribe(&self, topic: Topic) {
         if self.0.topics.lock().unwrap_or_else(PoisonError::into_inner).remove(&topic) {
-            self.0.commands.send(Lane::Urgent, Command::Unsubscribe(topic));
+            self.0.shared.commands.send(Lane::Urgent, Command::Unsubscribe(topic));
         }
     }
 
@@ -89,7 +96,7 @@ impl Network {
             Lane::Bulk => &self.0.bulk_outbox,
         };
         match outbox.take(self.0.local, frame.len()) {
-            Some(room) => self.0.commands.send(lane, Command::Publish { topic, lane, frame, _room: room }),
+            Some(room) => self.0.shared.commands.send(lane, Command::Publish { topic, lane, frame, _room: room }),
             None => debug!(?lane, "a frame was not published: the queue is full"),
         }
     }
@@ -99,31 +106,81 @@ impl Network {
         ticket.settle(verdict);
     }
 
-    /// Asks a connected peer, and waits at most ten seconds for its reply. That includes the wait for a turn, when
-    /// eight requests to the peer are under way.
+    /// Asks a peer, and waits at most ten seconds for its reply. That includes the wait for a turn, when eight
+    /// requests to the peer are under way, and up to five seconds to find a peer that is not connected. A member or
+    /// bootstrap peer that is known to be down is not waited for.
+    ///
+    /// If the connection gives way to another meanwhile, the request is sent again, so the peer may get it twice.
     pub async fn request(&self, peer: NodeId, request: Bytes) -> Result<Bytes, RequestError> {
         if request.len() > MAX_REQUEST_BYTES {
             return Err(RequestError::TooLarge(request.len()));
         }
-        let route = self.0.view.borrow().routes.get(&peer).cloned().ok_or(RequestError::NotConnected)?;
-        tokio::time::timeout(REQUEST_TIMEOUT, self.ask(route, request)).await.map_err(|_| RequestError::TimedOut)?
+        tokio::time::timeout(REQUEST_TIMEOUT, self.ask(peer, request)).await.map_err(|_| RequestError::TimedOut)?
     }
 
-    /// The connected peers, and the bootstrap peers whose id is known even when they are down, in order of id.
+    /// Lowers the score of a peer that sent what no honest node sends.
+    pub fn penalize(&self, node: NodeId) {
+        if let Some(peer) = peer_id(&node) {
+            self.0.shared.standings.penalize(peer);
+        }
+    }
+
+    /// Refuses a node's connections, for a time or for as long as the swarm runs, and closes those that it has
+    /// within a second.
+    pub fn ban(&self, node: NodeId, duration: Option<Duration>) {
+        if let Some(peer) = peer_id(&node) {
+            self.0.shared.standings.ban(peer, duration);
+        }
+    }
+
+    /// Lifts a ban, and clears the node's score.
+    pub fn unban(&self, node: NodeId) {
+        if let Some(peer) = peer_id(&node) {
+            self.0.shared.standings.unban(&peer);
+        }
+    }
+
+    /// In order of id: the peers that are connected or banned, and the members and bootstrap peers that are down.
     pub fn peers(&self) -> Vec<Peer> {
-        self.0.view.borrow().peers.clone()
+        let Shared { links, standings, .. } = &self.0.shared;
+        let mut peers = self.0.view.borrow().peers.clone();
+        for (id, node) in standings.excluded().into_iter().filter_map(|id| Some((id, node_id(&id)?))) {
+            peers.entry(node).or_insert((id, Peer::absent(node, None))).1.is_banned = true;
+        }
+        let complete = |(id, mut peer): (PeerId, Peer)| {
+            links.measure(&id, &mut peer);
+            Peer { score: standings.score(&id), ..peer }
+        };
+        peers.into_values().map(complete).collect()
     }
 
-    /// The addresses that this node listens on, each ending in `/p2p/ID`.
+    /// Where up to 256 of the peers that this node has met were, for [`Config::known`](crate::Config::known).
+    pub fn known_addresses(&self) -> Vec<Multiaddr> {
+        self.0.view.borrow().known.clone()
+    }
+
+    /// The addresses that this node listens on or is known to be reached at, each ending in `/p2p/ID`.
     pub fn addresses(&self) -> Vec<Multiaddr> {
         self.0.view.borrow().addresses.clone()
     }
 
-    async fn ask(&self, route: Route, body: Bytes) -> Result<Bytes, RequestError> {
+    async fn route(&self, node: NodeId) -> Option<Route> {
+        let route = || self.0.view.borrow().routes.get(&node).cloned();
+        if self.0.discovery && route().is_none() {
+            let (waiter, ended) = oneshot::channel();
+            self.0.shared.commands.send(Lane::Bulk, Command::Find { peer: peer_id(&node)?, waiter });
+            // Nothing is ever sent. The search drops the sender.
+            let _ = ended.await;
+        }
+        route()
+    }
+
+    async fn ask(&self, node: NodeId, body: Bytes) -> Result<Bytes, RequestError> {
+        let route = self.route(node).await.ok_or(RequestError::NotConnected)?;
         let turn = route.turns.acquire_owned().await.map_err(|_| RequestError::Stopped)?;
         let (outcome, answer) = oneshot::channel();
-        let asker = Asker { outcome, _turn: turn };
-        self.0.commands.send(Lane::Bulk, Command::Request { peer: route.peer, body, asker });
+        let asker = Asker { body, tries: 0, outcome, _turn: turn };
+        self.0.shared.commands.send(Lane::Bulk, Command::Request { peer: route.peer, asker });
         answer.await.map_err(|_| RequestError::Stopped)?
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Gossipsub writes all its topics to one stream per peer, so each lane has a gossipsub of its own.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -21,18 +21,20 @@ use libp2p::{Multiaddr, PeerId};
 use sha2::{Digest, Sha256};
 use tracing::{debug, error, warn};
 
-use crate::behaviour::protocol_name;
+use crate::audience::{Audience, Members};
 use crate::budget::Budget;
 use crate::driver::Commands;
 use crate::gossip::Unjudged;
 use crate::link::Links;
+use crate::standing::Standings;
+use crate::start::Shared;
 use crate::{KIB, Lane, MIB, StartError, Ticket, Topic, Verdict};
 
 /// Every node subscribes to this topic and none publishes on it. A peer's subscriptions arrive in one message, so
 /// seeing this one means that all are known, also for a peer that has no others.
 const GREETING: &str = "greeting";
 /// The most topics that a peer may subscribe to.
-const MAX_TOPICS: usize = 20_000;
+pub(crate) const MAX_TOPICS: usize = 20_000;
 /// Room for the message that lists `MAX_TOPICS` subscriptions.
 const MAX_CONTROL_BYTES: usize = 2 * MIB;
 /// Gossipsub applies its size limit to its read buffer, which holds a frame, its envelope and the start of the next.
@@ -48,13 +50,15 @@ const VERDICT_PATIENCE_SECS: usize = 10;
 
 type Subscriptions = MaxCountSubscriptionFilter<CallbackSubscriptionFilter<fn(&TopicHash) -> bool>>;
 type Gossipsub = gossipsub::Behaviour<IdentityTransform, Subscriptions>;
-type HandlerEvent = THandlerOutEvent<Gossipsub>;
+pub(crate) type HandlerEvent = THandlerOutEvent<Gossipsub>;
 
 /// Publishes, receives and forwards the frames of one lane.
 pub(crate) struct Router {
     lane: Lane,
     gossipsub: Gossipsub,
-    topics: HashSet<TopicHash>,
+    audience: Audience,
+    standings: Standings,
+    greetings: VecDeque<(PeerId, ConnectionId)>,
     inbox: Budget,
     links: Links,
     commands: Commands,
@@ -67,56 +71,71 @@ pub(crate) struct Router {
 #[derive(Debug)]
 pub(crate) enum RouterEvent {
     /// The peer's subscriptions in this lane are known.
-    Greeted(PeerId),
+    Greeted(PeerId, ConnectionId),
     Frame {
         topic: Topic,
         from: PeerId,
         frame: Bytes,
         ticket: Ticket,
     },
-    /// A frame was too large, on a topic that this node does not follow, or past the peer's share.
+    /// A frame was too large, on a topic that the two nodes do not share, or past the peer's share.
     Dropped(PeerId),
     /// Gossipsub's own business.
     Upkeep,
 }
 
 impl Router {
-    pub(crate) fn new(lane: Lane, links: Links, commands: Commands) -> Result<Self, StartError> {
+    pub(crate) fn new(lane: Lane, fanout: usize, shared: &Shared) -> Result<Self, StartError> {
         let subscriptions: Subscriptions = MaxCountSubscriptionFilter {
             filter: CallbackSubscriptionFilter(|name| name.as_str() == GREETING || Topic::from_name(name).is_some()),
             max_subscribed_topics: MAX_TOPICS + 1,
             max_subscriptions_per_request: MAX_TOPICS + 1,
         };
-        let mut gossipsub =
-            Gossipsub::new_with_subscription_filter(MessageAuthenticity::Anonymous, config(lane)?, subscriptions)
-                .map_err(StartError::setup)?;
+        let mut gossipsub = Gossipsub::new_with_subscription_filter(
+            MessageAuthenticity::Anonymous,
+            config(lane, fanout, shared)?,
+            subscriptions,
+        )
+        .map_err(StartError::setup)?;
         gossipsub.subscribe(&IdentTopic::new(GREETING)).map_err(StartError::setup)?;
         Ok(Self {
             lane,
             gossipsub,
-            topics: HashSet::new(),
+            audience: Audience::default(),
+            standings: shared.standings.clone(),
+            greetings: VecDeque::new(),
             inbox: Budget::new(lane.share(), lane.total()),
-            links,
-            commands,
+            links: shared.links.clone(),
+            commands: shared.commands.clone(),
             dropped: VecDeque::new(),
             lagging: Vec::new(),
         })
     }
 
-    pub(crate) fn subscribe(&mut self, topic: Topic) {
-        let name = topic.name();
-        if self.topics.insert(name.hash()) && self.topics.len() == MAX_TOPICS + 1 {
-            error!("this node follows more than {MAX_TOPICS} topics, which its peers refuse");
+    pub(crate) fn members(&self, topic: &Topic) -> Members {
+        self.audience.members(topic).cloned().unwrap_or_default()
+    }
+
+    /// Returns the peers to disconnect, which is the only way to make gossipsub forget their subscription.
+    pub(crate) fn subscribe(&mut self, topic: Topic, members: Members) -> Vec<PeerId> {
+        let (name, change) = (topic.name(), self.audience.join(topic, members));
+        for (peer, subscription) in change.admitted {
+            // Gossipsub does not look at the connection.
+            self.gossipsub.on_connection_handler_event(peer, ConnectionId::new_unchecked(0), subscription);
         }
-        if let Err(error) = self.gossipsub.subscribe(&name) {
-            error!(topic = %name, %error, "cannot subscribe");
+        match self.gossipsub.subscribe(&name) {
+            Ok(true) if self.audience.len() == MAX_TOPICS + 1 => {
+                error!("this node follows more than {MAX_TOPICS} topics, which its peers refuse");
+            }
+            Ok(_) => {}
+            Err(error) => error!(topic = %name, %error, "cannot subscribe"),
         }
+        change.expelled
     }
 
     pub(crate) fn unsubscribe(&mut self, topic: Topic) {
-        let name = topic.name();
-        self.topics.remove(&name.hash());
-        self.gossipsub.unsubscribe(&name);
+        self.audience.leave(&topic);
+        self.gossipsub.unsubscribe(&topic.name());
     }
 
     pub(crate) fn publish(&mut self, topic: Topic, frame: Bytes) {
@@ -131,7 +150,10 @@ impl Router {
         let acceptance = match verdict {
             Verdict::Accept => MessageAcceptance::Accept,
             Verdict::Ignore => MessageAcceptance::Ignore,
-            Verdict::Reject => MessageAcceptance::Reject,
+            Verdict::Reject => {
+                self.standings.penalize(frame.from);
+                MessageAcceptance::Reject
+            }
         };
         let in_time = self.gossipsub.report_message_validation_result(&frame.id, &frame.from, acceptance);
         if in_time && verdict == Verdict::Accept {
@@ -155,12 +177,17 @@ impl Router {
     /// that one peer has no room for can so still arrive from another.
     fn screen(&mut self, peer: PeerId, event: &mut HandlerEvent) {
         let HandlerEvent::Message { rpc, .. } = event else { return };
+        // Gossipsub hides which topic a control message is about. From a peer that shares another topic, it drops a
+        // graft for want of a subscription, and the rest name frames by a hash that takes the frame to work out.
+        if !rpc.control_msgs.is_empty() && !self.standings.is_member(&peer) {
+            rpc.control_msgs.clear();
+        }
         let sent = rpc.messages.len();
         let mut room = Vec::new();
         rpc.messages.retain(|message| {
             let wanted = message.data.len() <= self.lane.max_frame_bytes()
                 && message.key.is_none()
-                && self.topics.contains(&message.topic);
+                && Topic::from_name(&message.topic).is_some_and(|topic| self.audience.includes(&topic, &peer));
             wanted && self.inbox.take(peer, message.data.len()).map(|permit| room.push(permit)).is_some()
         });
         if rpc.messages.len() < sent && !self.dropped.contains(&peer) {
@@ -180,18 +207,21 @@ impl Router {
     }
 }
 
-fn config(lane: Lane) -> Result<gossipsub::Config, StartError> {
-    let protocol = protocol_name(match lane {
+fn config(lane: Lane, fanout: usize, shared: &Shared) -> Result<gossipsub::Config, StartError> {
+    let protocol = shared.dialect.protocol(match lane {
         Lane::Urgent => "urgent",
         Lane::Bulk => "bulk",
-    });
+    })?;
     gossipsub::ConfigBuilder::default()
-        .protocol_id(protocol, Version::V1_1)
+        .protocol_id(protocol.to_string(), Version::V1_1)
         .validation_mode(ValidationMode::Anonymous)
         .validate_messages()
         .message_id_fn(message_id)
-        // A publisher sends to every subscriber it is connected to, whether or not a mesh has formed.
-        .flood_publish(true)
+        // A vote goes straight to every member. Bulk goes to the mesh, which is filled up if it has not formed yet.
+        .flood_publish(lane == Lane::Urgent)
+        .mesh_n(fanout)
+        .mesh_n_low((2 * fanout).div_ceil(3))
+        .mesh_outbound_min(0)
         .heartbeat_initial_delay(Duration::ZERO)
         // No peer is pruned for numbers: it asked to join because it has few others, and one that is pruned and
         // joins again misses the frames in between.
@@ -242,6 +272,11 @@ impl NetworkBehaviour for Router {
 
     fn on_swarm_event(&mut self, event: FromSwarm) {
         self.gossipsub.on_swarm_event(event);
+        if let FromSwarm::ConnectionClosed(closed) = event
+            && closed.remaining_established == 0
+        {
+            self.audience.forget(&closed.peer_id);
+        }
         // Gossipsub lists its subscriptions on a peer's first connection only. A peer that came back while its old
         // connection still looked open has not heard them, so present what remains as a first connection.
         if let FromSwarm::ConnectionClosed(closed) = event
@@ -259,6 +294,12 @@ impl NetworkBehaviour for Router {
 
     fn on_connection_handler_event(&mut self, peer: PeerId, connection: ConnectionId, mut event: HandlerEvent) {
         self.screen(peer, &mut event);
+        self.audience.screen(peer, &mut event);
+        if let HandlerEvent::Message { rpc, .. } = &event
+            && rpc.subscriptions.iter().any(|subscription| subscription.topic_hash.as_str() == GREETING)
+        {
+            self.greetings.push_back((peer, connection));
+        }
         self.gossipsub.on_connection_handler_event(peer, connection, event);
     }
 
@@ -267,15 +308,15 @@ impl NetworkBehaviour for Router {
             warn!(peer = %peer_id, "disconnecting a peer that does not keep up with gossip");
             return Poll::Ready(ToSwarm::CloseConnection { peer_id, connection: CloseConnection::All });
         }
+        if let Some((peer, connection)) = self.greetings.pop_front() {
+            return Poll::Ready(ToSwarm::GenerateEvent(RouterEvent::Greeted(peer, connection)));
+        }
         if let Some(peer) = self.dropped.pop_front() {
             return Poll::Ready(ToSwarm::GenerateEvent(RouterEvent::Dropped(peer)));
         }
         Poll::Ready(ready!(self.gossipsub.poll(context)).map_out(|event| match event {
             gossipsub::Event::Message { propagation_source, message_id, message } => {
                 self.admit(propagation_source, message_id, message)
-            }
-            gossipsub::Event::Subscribed { peer_id, topic, .. } if topic.as_str() == GREETING => {
-                RouterEvent::Greeted(peer_id)
             }
             _ => RouterEvent::Upkeep,
         }))

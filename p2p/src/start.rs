@@ -3,20 +3,26 @@
 use std::collections::HashMap;
 use std::error::Error;
 use std::io;
+use std::num::NonZeroU8;
 use std::time::Duration;
 
+use docketd_ledger::NodeId;
 use libp2p::core::transport::ListenerId;
 use libp2p::identity::Keypair;
-use libp2p::{Multiaddr, Swarm, TransportError, swarm};
+use libp2p::{Multiaddr, Swarm, TransportError, relay, swarm};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
+use crate::address::{can_dial, without_peer_id};
 use crate::behaviour::Behaviour;
 use crate::bootstrap::Bootstrap;
+use crate::dialect::Dialect;
 use crate::driver::{Commands, Driver};
+use crate::identity::peer_id;
 use crate::link::Links;
 use crate::network::View;
-use crate::{Events, Network, transport};
+use crate::standing::Standings;
+use crate::{DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, Events, Network, transport};
 
 /// How long a wildcard listener may take to find a network interface.
 const LISTEN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -26,16 +32,66 @@ const LISTEN_TIMEOUT: Duration = Duration::from_secs(10);
 pub struct Config {
     /// The seed of the node's ed25519 secret key.
     pub identity: [u8; 32],
-    /// TCP addresses to listen on. Port 0 takes any free port.
+    /// TCP and QUIC addresses to listen on. Port 0 takes any free port.
     pub listen: Vec<Multiaddr>,
     /// Peers to stay connected to, with or without `/p2p/ID`. The node's own address is skipped.
     pub bootstrap: Vec<Multiaddr>,
+    /// The network's name. Nodes with different names exchange nothing.
+    pub name: String,
+    /// Whether to find and dial peers beyond `bootstrap` and `relays`.
+    pub discovery: bool,
+    /// Whether to find peers on the local network by multicast too.
+    pub mdns: bool,
+    /// What [`Network::known_addresses`] gave in an earlier run.
+    pub known: Vec<Multiaddr>,
+    /// If there are any, the only nodes that this one talks to.
+    pub allowed_peers: Vec<NodeId>,
+    /// Nodes that are banned from the start, each with the time that is left if the ban ends.
+    pub bans: Vec<(NodeId, Option<Duration>)>,
+    /// Where others reach this node, if it cannot tell by itself.
+    pub external_addresses: Vec<Multiaddr>,
+    /// Whether to carry other nodes' connections.
+    pub relay_server: bool,
+    /// Relays to stay connected to and to be reachable through.
+    pub relays: Vec<Multiaddr>,
+    /// How many members a frame is passed on to.
+    pub gossip_fanout: NonZeroU8,
+}
+
+/// What the protocols, the swarm task and the handle have in common.
+#[derive(Clone)]
+pub(crate) struct Shared {
+    pub(crate) dialect: Dialect,
+    pub(crate) links: Links,
+    pub(crate) standings: Standings,
+    pub(crate) commands: Commands,
+}
+
+impl Config {
+    /// A node of the default network that listens nowhere and knows nobody.
+    pub fn new(identity: [u8; 32]) -> Self {
+        Self {
+            identity,
+            listen: Vec::new(),
+            bootstrap: Vec::new(),
+            name: DEFAULT_NETWORK_NAME.to_owned(),
+            discovery: true,
+            mdns: false,
+            known: Vec::new(),
+            allowed_peers: Vec::new(),
+            bans: Vec::new(),
+            external_addresses: Vec::new(),
+            relay_server: false,
+            relays: Vec::new(),
+            gossip_fanout: DEFAULT_GOSSIP_FANOUT,
+        }
+    }
 }
 
 /// Why the swarm did not start.
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
-    /// A listening address is in use, not this machine's, or not TCP.
+    /// A listening address is in use, not this machine's, or neither TCP nor QUIC.
     #[error("cannot listen on {address}: {cause}")]
     Listen {
         /// The address as configured.
@@ -43,15 +99,24 @@ pub enum StartError {
         /// What is wrong with it.
         cause: io::Error,
     },
-    /// A bootstrap address can never be dialled.
+    /// A bootstrap or relay address can never be dialled.
     #[error(
-        "cannot dial the bootstrap address {address}: expected /ip4/IP, /ip6/IP or /dns/NAME, then /tcp/PORT, \
-         then optionally /p2p/ID with an ed25519 id"
+        "cannot dial the bootstrap address {address}: expected /ip4/IP, /ip6/IP or /dns/NAME, then /tcp/PORT or \
+         /udp/PORT/quic-v1, then optionally /p2p/ID with an ed25519 id"
     )]
     Bootstrap {
         /// The address as configured.
         address: Multiaddr,
     },
+    /// An external address is one that no peer could dial.
+    #[error("no peer can dial the external address {0}: expected a host, then /tcp/PORT or /udp/PORT/quic-v1")]
+    External(Multiaddr),
+    /// The network's name cannot be part of a protocol's.
+    #[error("the network's name {0:?} is not 1 to 64 letters, digits, dots, hyphens and underscores")]
+    Name(String),
+    /// An entry of the allow-list is no node's id.
+    #[error("the allowed peer {0} is not an ed25519 key")]
+    Allowed(NodeId),
     /// libp2p refused its settings.
     #[error("cannot set up libp2p: {0}")]
     Setup(Box<dyn Error + Send + Sync>),
@@ -62,17 +127,29 @@ pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> 
     // libp2p wipes the seed that it is lent.
     let keypair = Keypair::ed25519_from_bytes(&mut config.identity).map_err(StartError::setup)?;
     let local = keypair.public().to_peer_id();
-    let bootstrap = Bootstrap::new(config.bootstrap, local)?;
-    let links = Links::default();
+    let bootstrap = Bootstrap::new(&config.bootstrap, &config.relays, local)?;
+    let allowed = config.allowed_peers.iter().map(|node| peer_id(node).ok_or(StartError::Allowed(*node)));
+    let standings = Standings::new(allowed.collect::<Result<_, _>>()?);
+    for (peer, duration) in config.bans.iter().filter_map(|(node, duration)| Some((peer_id(node)?, *duration))) {
+        standings.ban(peer, duration);
+    }
     let (commands, queues) = Commands::new();
-    let behaviour = Behaviour::new(keypair.public(), &links, &commands)?;
+    let shared = Shared { dialect: Dialect::new(&config.name)?, links: Links::default(), standings, commands };
+    let (circuits, circuit_protocol) = relay::client::new(local);
+    let behaviour = Behaviour::new(keypair.public(), &config, &shared, circuit_protocol)?;
     // Pings find dead connections. An idle one is kept.
     let settings = swarm::Config::with_tokio_executor().with_idle_connection_timeout(Duration::MAX);
-    let mut swarm = Swarm::new(transport::build(&keypair, links)?, behaviour, local, settings);
-    let mut starting = listen(&mut swarm, config.listen)?;
+    let mut swarm = Swarm::new(transport::build(&keypair, &shared.links, circuits)?, behaviour, local, settings);
+    for address in &config.external_addresses {
+        if !can_dial(address) {
+            return Err(StartError::External(address.clone()));
+        }
+        swarm.add_external_address(without_peer_id(address));
+    }
+    let mut starting = listen(&mut swarm, config.listen.clone())?;
 
     let (view, shared_view) = watch::channel(View::default());
-    let (mut driver, events) = Driver::new(swarm, bootstrap, commands.clone(), queues, view);
+    let (mut driver, events) = Driver::new(swarm, bootstrap, &config, shared.clone(), queues, view);
     while let Some(address) = starting.values().next() {
         let Ok(listener) = timeout(LISTEN_TIMEOUT, driver.next_listening()).await else {
             let cause = io::Error::new(io::ErrorKind::AddrNotAvailable, "no network interface has such an address");
@@ -81,7 +158,7 @@ pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> 
         starting.remove(&listener);
     }
     tokio::spawn(driver.run());
-    Ok((Network::new(local, commands, shared_view), events))
+    Ok((Network::new(local, config.discovery, shared, shared_view), events))
 }
 
 fn listen(

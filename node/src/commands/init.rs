@@ -38,7 +38,7 @@ pub(crate) struct Init {
     /// Where the HTTP API listens
     #[arg(long, default_value = DEFAULT_API_LISTEN, value_name = "IP:PORT")]
     api_listen: SocketAddr,
-    /// Where other nodes connect
+    /// Where other nodes connect. A TCP address also listens on QUIC, at the same port number
     #[arg(long, default_value = DEFAULT_P2P_LISTEN, value_name = "MULTIADDR")]
     p2p_listen: Multiaddr,
     /// A file that holds the master key, as `docketd keys generate` writes. The home then holds none

@@ -20,10 +20,13 @@ pub(crate) struct Rogue {
     swarm: docketd_p2p::Network,
     invitations: mpsc::Receiver<Genesis>,
     overheard: Mutex<Receiver<Gossip>>,
+    overheard_urgent: Mutex<Receiver<Gossip>>,
+    asked: Asked,
     view: ServedView,
     runtime: Runtime,
 }
 
+type Asked = Arc<Mutex<Vec<Bytes>>>;
 type ServedView = Arc<Mutex<Option<Bytes>>>;
 
 impl Rogue {
@@ -33,11 +36,11 @@ impl Rogue {
         let keys = NodeKeys::from_seeds(identity, rand::random(), rand::random());
         let bootstrap = network.nodes.iter().map(|node| node.entry().multiaddr().parse().unwrap()).collect();
         let runtime = Runtime::new().unwrap();
-        let config = Config { identity, listen: Vec::new(), bootstrap };
+        let config = Config { bootstrap, discovery: false, ..Config::new(identity) };
         let (swarm, events) = runtime.block_on(docketd_p2p::start(config)).unwrap();
         let (invited, invitations) = mpsc::channel();
-        let view = ServedView::default();
-        runtime.spawn(answer(events.requests, keys.card().encode(), invited, view.clone()));
+        let (view, asked) = (ServedView::default(), Asked::default());
+        runtime.spawn(answer(events.requests, keys.card().encode(), invited, view.clone(), asked.clone()));
 
         let id = keys.id().to_string();
         for admin in &network.admins {
@@ -45,7 +48,8 @@ impl Rogue {
         }
         wait_until("the rogue sees the nodes", || Ok(swarm.peers().iter().all(|peer| peer.connected).then_some(())))
             .unwrap();
-        Self { keys, swarm, invitations, overheard: Mutex::new(events.bulk), view, runtime }
+        let (overheard, overheard_urgent) = (Mutex::new(events.bulk), Mutex::new(events.urgent));
+        Self { keys, swarm, invitations, overheard, overheard_urgent, asked, view, runtime }
     }
 
     /// The secrets of the register that it was invited to.
@@ -54,8 +58,12 @@ impl Rogue {
         genesis.roster().unwrap_keys(&genesis.register(), &self.keys).unwrap()
     }
 
+    fn join(&self, topic: [u8; 32]) {
+        self.swarm.subscribe(Topic(topic), self.swarm.peers().into_iter().map(|peer| peer.node_id));
+    }
+
     pub(crate) fn publish(&self, topic: [u8; 32], lane: Lane, frame: impl Into<Bytes>) {
-        self.swarm.subscribe(Topic(topic));
+        self.join(topic);
         self.swarm.publish(Topic(topic), lane, frame.into());
     }
 
@@ -66,11 +74,24 @@ impl Rogue {
 
     /// The transactions and endorsements that have arrived. It listens from the first call on.
     pub(crate) fn overhear(&self, register: &RegisterKeys) -> Vec<wire::Gossip> {
-        self.swarm.subscribe(Topic(register.topic));
+        self.join(register.topic);
         let mut lane = self.overheard.lock().unwrap();
         let frames = std::iter::from_fn(|| lane.try_recv().ok());
         let messages = frames.map(|gossip| register.gossip.decrypt(FRAME_CONTEXT, &gossip.frame).unwrap());
-        messages.map(|message| wire::Gossip::decode(message.as_slice()).unwrap()).collect()
+        messages.map(|message| expanded(wire::Gossip::decode(message.as_slice()).unwrap())).collect()
+    }
+
+    /// The frames of both lanes that have arrived, as they came. It listens from the first call on.
+    pub(crate) fn eavesdrop(&self, topics: &[[u8; 32]]) -> Vec<Bytes> {
+        topics.iter().for_each(|&topic| self.join(topic));
+        let lanes = [&self.overheard, &self.overheard_urgent].map(|lane| lane.lock().unwrap());
+        let arrived = lanes.into_iter().flat_map(|mut lane| std::iter::from_fn(move || lane.try_recv().ok()));
+        arrived.map(|gossip| gossip.frame).collect()
+    }
+
+    /// All that the nodes have asked of it.
+    pub(crate) fn requests_received(&self) -> Vec<Bytes> {
+        self.asked.lock().unwrap().clone()
     }
 
     /// Sets its reply to every request for a view. With none, it keeps the asker waiting.
@@ -87,9 +108,21 @@ impl Rogue {
     }
 }
 
-async fn answer(mut requests: Receiver<Request>, card: Bytes, invited: mpsc::Sender<Genesis>, view: ServedView) {
+fn expanded(gossip: wire::Gossip) -> wire::Gossip {
+    let Some(wire::gossip::Kind::Compressed(compressed)) = &gossip.kind else { return gossip };
+    wire::Gossip::decode(docketd_consensus::expand(compressed, usize::MAX).unwrap()).unwrap()
+}
+
+async fn answer(
+    mut requests: Receiver<Request>,
+    card: Bytes,
+    invited: mpsc::Sender<Genesis>,
+    view: ServedView,
+    asked: Asked,
+) {
     let mut waiting = Vec::new();
     while let Some(request) = requests.recv().await {
+        asked.lock().unwrap().push(request.body.clone());
         match wire::PeerRequest::decode(request.body).unwrap().kind.unwrap() {
             Kind::Card(_) => request.reply.send(card.clone()),
             Kind::Invitation(genesis) => {

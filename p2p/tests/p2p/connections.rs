@@ -1,6 +1,6 @@
 //! Finding peers, losing them and finding them again.
 
-use docketd_p2p::{Lane, Multiaddr, Peer};
+use docketd_p2p::{Lane, Multiaddr};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -22,12 +22,15 @@ async fn a_bootstrap_peer_is_listed_while_down_and_reached_when_it_starts() {
     let log = Log::capture();
     let mut caller = Node::start(2, &[named]).await;
     log.wait_for("a bootstrap peer is out of reach").await;
-    let listed = |connected| vec![Peer { node_id: id_of(1), connected, address: Some(bare.clone()) }];
-    assert_eq!(caller.network.peers(), listed(false));
+    let listed = |connected| vec![(id_of(1), connected, Some(bare.clone()))];
+    let peers = |node: &Node| {
+        Vec::from_iter(node.network.peers().into_iter().map(|peer| (peer.node_id, peer.connected, peer.address)))
+    };
+    assert_eq!(peers(&caller), listed(false));
 
     let mut late = Node::start_at(1, bare.clone(), &[]).await;
     meet(&mut caller, &mut late).await;
-    assert_eq!(caller.network.peers(), listed(true));
+    assert_eq!(peers(&caller), listed(true));
 }
 
 #[tokio::test]

@@ -55,7 +55,8 @@ async fn a_topic_that_was_left_brings_nothing_more() {
     let other = Topic([1; 32]);
     let mut sender = Node::start(1, &[]).await;
     let mut receiver = Node::start(2, &[sender.address()]).await;
-    receiver.network.subscribe(other);
+    sender.network.subscribe(other, [receiver.id]);
+    receiver.network.subscribe(other, [sender.id]);
     meet(&mut sender, &mut receiver).await;
     sender.network.publish(other, Lane::Urgent, "before".into());
     assert_eq!(receiver.gossip(Lane::Urgent).await.frame, "before");
@@ -76,7 +77,8 @@ async fn the_same_bytes_arrive_once_on_a_topic_and_again_on_another() {
     let other = Topic([1; 32]);
     let mut sender = Node::start(1, &[]).await;
     let mut receiver = Node::start(2, &[sender.address()]).await;
-    receiver.network.subscribe(other);
+    sender.network.subscribe(other, [receiver.id]);
+    receiver.network.subscribe(other, [sender.id]);
     meet(&mut sender, &mut receiver).await;
     for topic in [TOPIC, TOPIC, Topic([2; 32]), other] {
         sender.network.publish(topic, Lane::Bulk, "same".into());
@@ -92,8 +94,8 @@ async fn thousands_of_topics_all_carry_frames() {
     let mut sender = Node::start(1, &[]).await;
     let mut receiver = Node::start(2, &[sender.address()]).await;
     for topic in &topics {
-        sender.network.subscribe(*topic);
-        receiver.network.subscribe(*topic);
+        sender.network.subscribe(*topic, [receiver.id]);
+        receiver.network.subscribe(*topic, [sender.id]);
     }
     meet(&mut sender, &mut receiver).await;
     for lane in [Lane::Urgent, Lane::Bulk] {

@@ -5,9 +5,12 @@
 mod cable;
 mod connections;
 mod gossip;
+mod joining;
 mod log;
 mod node;
+mod relaying;
 mod requests;
 mod seen;
+mod standing;
 mod starting;
 mod stranger;

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use docketd_ledger::NodeId;
-use docketd_p2p::{Config, Events, Gossip, Lane, Multiaddr, Network, Request, Topic, start};
+use docketd_p2p::{Config, Events, Gossip, Lane, Multiaddr, Network, Peer, Request, Topic, Transport, start};
 use libp2p::identity::Keypair;
 use libp2p::multiaddr::Protocol;
 
-/// Every node follows this topic from its start.
+/// The topic that nodes share from their start.
 pub(crate) const TOPIC: Topic = Topic([0xAA; 32]);
 pub(crate) const MIB: usize = 1024 * 1024;
 /// Only a failing test waits this long.
@@ -27,11 +27,21 @@ impl Node {
     }
 
     pub(crate) async fn start_at(seed: u8, listen: Multiaddr, bootstrap: &[Multiaddr]) -> Self {
-        let config = Config { identity: [seed; 32], listen: vec![listen], bootstrap: bootstrap.to_vec() };
-        let (network, events) = start(config).await.unwrap();
+        Self::with(Config { listen: vec![listen], ..quiet(seed, bootstrap) }).await
+    }
+
+    pub(crate) async fn with(config: Config) -> Self {
+        let node = Self::bare(config).await;
         // The tests' runtime has one thread, so this comes before any connection.
-        network.subscribe(TOPIC);
-        Self { id: id_of(seed), network, events }
+        node.network.subscribe(TOPIC, everyone());
+        node
+    }
+
+    /// A node with no topic, and so with no members to look for.
+    pub(crate) async fn bare(config: Config) -> Self {
+        let id = id_of(config.identity[0]);
+        let (network, events) = start(config).await.unwrap();
+        Self { id, network, events }
     }
 
     /// Starts a node that dials this one, and waits until each has seen the other.
@@ -67,6 +77,18 @@ impl Node {
         self.network.peers().iter().any(|peer| peer.node_id == id && peer.connected)
     }
 
+    pub(crate) fn quic_address(&self) -> Multiaddr {
+        self.network.addresses().into_iter().find(|address| address.to_string().contains("quic")).unwrap()
+    }
+
+    pub(crate) fn peer(&self, id: NodeId) -> Peer {
+        self.network.peers().into_iter().find(|peer| peer.node_id == id).unwrap()
+    }
+
+    pub(crate) fn transport_to(&self, id: NodeId) -> Option<Transport> {
+        self.network.peers().into_iter().find(|peer| peer.node_id == id)?.transport
+    }
+
     pub(crate) fn publish(&self, lane: Lane, frame: impl Into<Bytes>) {
         self.network.publish(TOPIC, lane, frame.into());
     }
@@ -98,6 +120,28 @@ pub(crate) async fn assert_gossip_flows(first: &mut Node, second: &mut Node, lab
         assert_eq!(second.gossip(lane).await.frame, format!("{label} there"));
         assert_eq!(first.gossip(lane).await.frame, format!("{label} back"));
     }
+}
+
+/// Asks once, and answers every copy of the request that arrives.
+pub(crate) async fn assert_answers(asker: &Node, answerer: &mut Node) {
+    tokio::select! {
+        reply = asker.network.request(answerer.id, "ask".into()) => assert_eq!(reply.unwrap(), "answer"),
+        () = async { loop { answerer.request().await.reply.send("answer".into()) } } => {}
+    }
+}
+
+/// A node that dials only what it is given, so that a test decides who is connected to whom.
+pub(crate) fn quiet(seed: u8, bootstrap: &[Multiaddr]) -> Config {
+    Config { listen: vec![loopback(0)], bootstrap: bootstrap.to_vec(), discovery: false, ..Config::new([seed; 32]) }
+}
+
+/// The nodes that tests start, and the stranger.
+pub(crate) fn everyone() -> impl Iterator<Item = NodeId> {
+    (0..22).chain([99]).map(id_of)
+}
+
+pub(crate) fn quic(port: u16) -> Multiaddr {
+    format!("/ip4/127.0.0.1/udp/{port}/quic-v1").parse().unwrap()
 }
 
 pub(crate) fn keypair(seed: u8) -> Keypair {

@@ -5,7 +5,7 @@ use docketd_p2p::{Config, Events, Multiaddr, Network, StartError, start};
 use crate::node::{Node, id_of, keypair, loopback, soon};
 
 async fn refusal(listen: Vec<Multiaddr>, bootstrap: Vec<Multiaddr>) -> StartError {
-    start(Config { identity: [9; 32], listen, bootstrap }).await.err().expect("the node started")
+    start(Config { listen, bootstrap, ..Config::new([9; 32]) }).await.err().expect("the node started")
 }
 
 #[tokio::test]

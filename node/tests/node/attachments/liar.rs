@@ -25,7 +25,7 @@ impl Liar {
         let keys = NodeKeys::from_seeds(identity, rand::random(), rand::random());
         let bootstrap = network.nodes.iter().map(|node| node.entry().multiaddr().parse().unwrap()).collect();
         let runtime = Runtime::new().unwrap();
-        let config = Config { identity, listen: Vec::new(), bootstrap };
+        let config = Config { bootstrap, discovery: false, ..Config::new(identity) };
         let (swarm, mut events) = runtime.block_on(docketd_p2p::start(config)).unwrap();
         let (id, chunk) = (keys.id().to_string(), Arc::new(Mutex::new(Bytes::new())));
         let served = chunk.clone();
