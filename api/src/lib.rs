@@ -5,6 +5,7 @@
 //! together with the rule for who may call it, and both the check and the OpenAPI document come from that rule.
 
 mod access;
+mod administration;
 mod attachments;
 mod extract;
 mod governance;
@@ -13,16 +14,19 @@ pub mod model;
 mod node;
 mod openapi;
 mod parties;
+mod peering;
 mod problem;
 mod proofs;
 mod router;
 mod routes;
 mod server;
 
+pub use administration::Administration;
 pub use attachments::{Attachments, Download, MAX_FILE_BYTES, Upload};
 pub use governance::Governance;
 pub use library::Library;
 pub use node::{Node, NodeError, Subscription};
 pub use parties::Parties;
+pub use peering::Peering;
 pub use proofs::Proofs;
 pub use server::serve;

@@ -7,31 +7,31 @@ use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
 use docketd_tenant::{Caller, TenantError};
 use futures::stream::BoxStream;
 
+use crate::Administration;
 use crate::Attachments;
 use crate::Governance;
 use crate::Library;
 use crate::Parties;
+use crate::Peering;
 use crate::Proofs;
 use crate::model::{
     ActionDetails, ActionReply, Asker, ChainCheck, Docket, Event, EventFilter, Health, HistoryEntry, Instance,
-    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Peer, Register,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
     StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
 };
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
 #[async_trait]
-pub trait Node: Attachments + Library + Governance + Parties + Proofs + Send + Sync + 'static {
+pub trait Node: Administration + Attachments + Library + Governance + Parties + Peering + Proofs + Send + Sync + 'static {
     /// Whether the node can do its work.
     fn health(&self) -> Health;
     /// The node's identity and addresses.
     fn info(&self) -> NodeInfo;
-    /// The peers that it knows.
-    fn peers(&self) -> Vec<Peer>;
 
     /// Founds a register for the caller's organisation, and invites its other validators.
     async fn create_register(&self, caller: &Caller, register: NewRegister) -> Result<Register, NodeError>;
-    /// The registers of the caller's organisation.
-    async fn registers(&self, caller: &Caller, page: PageRequest) -> Result<Page<Register>, NodeError>;
+    /// The registers of the caller's organisation: the archived ones, or the others.
+    async fn registers(&self, caller: &Caller, archived: bool, page: PageRequest) -> Result<Page<Register>, NodeError>;
     /// One register.
     async fn register(&self, caller: &Caller, id: RegisterId) -> Result<Register, NodeError>;
     /// Checks a register's whole chain.

@@ -1,6 +1,7 @@
 //! The handlers, by subject. Each module's `add` lists its routes with who may call them.
 
 mod actions;
+mod administration;
 mod auth;
 mod batches;
 mod blueprints;
@@ -12,10 +13,12 @@ mod governance;
 mod grants;
 mod inbox;
 mod instances;
+mod invitations;
 mod linked_data;
 mod node;
 mod organizations;
 mod participants;
+mod peers;
 mod proofs;
 mod registers;
 mod schemas;
@@ -41,6 +44,7 @@ type StatusReply<T> = Result<(StatusCode, Json<T>), Problem>;
 pub(crate) fn add_all(routes: Routes) -> Routes {
     let subjects = [
         node::add,
+        peers::add,
         auth::add,
         organizations::add,
         users::add,
@@ -48,6 +52,8 @@ pub(crate) fn add_all(routes: Routes) -> Routes {
         wallet_keys::add,
         grants::add,
         registers::add,
+        administration::add,
+        invitations::add,
         governance::add,
         transactions::add,
         proofs::add,

@@ -1,5 +1,6 @@
 //! `docketd`: a peer-to-peer validator node for processes shared between organisations.
 
+mod acquaintances;
 mod clock;
 mod commands;
 mod config;

@@ -3,22 +3,26 @@
 mod acceptances;
 mod answering;
 mod collecting;
+mod deferral;
 mod heights;
 mod invitations;
+mod notes;
+mod offers;
 mod reachability;
 mod views;
 
-use std::num::NonZeroUsize;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Instant;
 
 use docketd_consensus::GateError;
-use docketd_ledger::{NodeId, RegisterId};
+use docketd_ledger::NodeId;
 use docketd_p2p::{Events, Gossip, Verdict};
 use docketd_tenant::{OrganizationId, Tenant};
-use lru::LruCache;
 use tokio::sync::{Semaphore, mpsc};
 
+pub(crate) use self::deferral::Deferral;
+use self::notes::Notes;
+pub(crate) use self::notes::{Answer, AnswerError};
 pub(crate) use self::views::{CONCURRENT_FETCHES, FetchError, Gap, is_a_readers_reason};
 use crate::faults::Faults;
 use crate::files::Files;
@@ -28,7 +32,6 @@ const FRAMES_PER_TURN: usize = 16;
 const CONCURRENT_CATCH_UPS: usize = 8;
 /// Parsed JSON can take fifty times the memory of its text.
 const CONCURRENT_VIEW_CHECKS: usize = 4;
-const REMEMBERED_DECLINES: NonZeroUsize = NonZeroUsize::MIN.saturating_add(255);
 
 /// Clones share one state.
 #[derive(Clone)]
@@ -38,8 +41,7 @@ pub(crate) struct Peers {
     trusted: Arc<[NodeId]>,
     /// Whom a register belongs to when a trusted peer's invitation brings it.
     first_organization: OrganizationId,
-    /// An invitation is repeated until it is accepted, and should be logged once.
-    declined: Arc<Mutex<LruCache<RegisterId, ()>>>,
+    pub(crate) notes: Arc<Notes>,
     catch_ups: Arc<Semaphore>,
     /// The views that are being fetched.
     fetching: KeyLocks,
@@ -53,18 +55,20 @@ impl Peers {
         files: Arc<Files>,
         trusted: Vec<NodeId>,
         first_organization: OrganizationId,
-    ) -> Self {
-        Self {
+    ) -> anyhow::Result<Self> {
+        let peers = Self {
+            notes: Arc::new(Notes::load(registers.shared().store.local())?),
             registers,
             files,
             trusted: trusted.into(),
             first_organization,
-            declined: Arc::new(Mutex::new(LruCache::new(REMEMBERED_DECLINES))),
             catch_ups: Arc::new(Semaphore::new(CONCURRENT_CATCH_UPS)),
             fetching: KeyLocks::default(),
             checking: Arc::new(Semaphore::new(CONCURRENT_VIEW_CHECKS)),
             started: Instant::now(),
-        }
+        };
+        peers.clear_seated();
+        Ok(peers)
     }
 
     /// Starts the tasks that take the network's events. Each lane has its own, so that votes wait for nothing else.
@@ -96,7 +100,8 @@ impl Peers {
     fn check(&self, Gossip { topic, from, frame, ticket }: Gossip) {
         let verdict = match self.registers.on_topic(&topic).map(|register| (register.receive(from, &frame), register)) {
             Some((Ok(true), _)) => Verdict::Accept,
-            Some((Ok(false) | Err(GateError::Stranger), _)) | None => Verdict::Ignore,
+            // Signatures are judged by this node's roster, and the peer's may be an earlier or a later one.
+            Some((Ok(false) | Err(GateError::Stranger | GateError::Signature), _)) | None => Verdict::Ignore,
             Some((Err(error), register)) => {
                 tracing::debug!(register = %register.id, peer = %from, "dropped a message: {error}");
                 Verdict::Reject

@@ -2,6 +2,7 @@
 //!
 //! `node` and `library` implement the API's two traits, and hand each request to the module that does the work.
 
+mod administration;
 mod attachments;
 mod batches;
 mod chain;
@@ -10,6 +11,7 @@ mod definitions;
 mod drafts;
 mod dry_runs;
 mod events;
+mod evidence;
 mod founding;
 mod governance;
 mod instances;
@@ -20,7 +22,9 @@ mod names;
 mod node;
 mod participants;
 mod parties;
+mod peering;
 mod proofs;
+mod proposals;
 mod receipts;
 mod references;
 mod repeats;
@@ -58,6 +62,8 @@ pub(crate) struct Service {
     verifying: Arc<Semaphore>,
     /// Parsed JSON can take fifty times the memory of its text, so few views and blueprints are read at a time.
     parsing: Arc<Semaphore>,
+    /// One at a time, so that the swarm and the disk agree on the last word.
+    banning: Arc<Semaphore>,
     keys_in_use: KeyLocks,
     streams: Streams,
     shelves: Arc<Shelves>,
@@ -83,6 +89,8 @@ fn may_be_stale(error: &NodeError) -> bool {
         }
         // A newcomer is no member until it has the docket that adds it.
         NodeError::Objection(Objection::NotMember) => true,
+        // A key epoch may have begun between signing and the door.
+        NodeError::Objection(Objection::Undecryptable) => true,
         NodeError::Objection(objection) => objection.may_be_stale(),
         _ => false,
     }
@@ -100,6 +108,7 @@ impl Service {
             tenant,
             verifying: Arc::new(Semaphore::new(1)),
             parsing: Arc::new(Semaphore::new(4)),
+            banning: Arc::new(Semaphore::new(1)),
             keys_in_use: KeyLocks::default(),
             streams: Streams::default(),
         }

@@ -1,4 +1,4 @@
-//! The node and its peers.
+//! The node.
 
 use docketd_ledger::NodeId;
 use serde::Serialize;
@@ -18,7 +18,7 @@ pub struct Health {
 pub enum HealthStatus {
     /// All is well.
     Healthy,
-    /// The node works, but a register lacks peers, or the node is still catching up as a new reader.
+    /// The node works, but a register lacks peers, or the node is still syncing, or catching up as a new reader.
     Degraded,
     /// The node needs its operator.
     Unhealthy,
@@ -33,19 +33,6 @@ pub struct NodeInfo {
     pub node_id: NodeId,
     /// The release of docketd.
     pub version: String,
-    /// The multiaddresses on which it listens for peers.
+    /// The multiaddresses on which it listens for peers, or is known to be reached.
     pub addresses: Vec<String>,
-}
-
-/// Another node.
-#[derive(Debug, Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Peer {
-    /// Its libp2p peer id.
-    #[schema(value_type = String)]
-    pub node_id: NodeId,
-    /// Whether there is a connection to it now.
-    pub connected: bool,
-    /// Where it is reached.
-    pub address: Option<String>,
 }

@@ -1,4 +1,4 @@
-//! The node itself: its health, identity, peers and OpenAPI document.
+//! The node itself: its health, identity and OpenAPI document.
 
 use axum::Json;
 use axum::extract::State;
@@ -7,11 +7,8 @@ use axum::response::IntoResponse;
 use docketd_tenant::Permission::Read;
 use utoipa_axum::routes;
 
-use super::Reply;
 use crate::access::Access::{Needs, Public};
-use crate::extract::Paging;
-use crate::model::{Health, HealthStatus, NodeInfo, Page, Peer};
-use crate::problem::Problem;
+use crate::model::{Health, HealthStatus, NodeInfo};
 use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
@@ -20,7 +17,6 @@ pub(super) fn add(routes: Routes) -> Routes {
         .add(Public, routes!(get_alive))
         .add(Public, routes!(get_openapi))
         .add(Needs(Read), routes!(get_node))
-        .add(Needs(Read), routes!(list_peers))
 }
 
 /// Whether the node can do its work
@@ -56,12 +52,4 @@ async fn get_openapi(State(api): State<Api>) -> impl IntoResponse {
 ))]
 async fn get_node(State(api): State<Api>) -> Json<NodeInfo> {
     Json(api.node.info())
-}
-
-/// The peers that the node knows
-#[utoipa::path(get, path = "/api/peers", tag = "Node", params(Paging), responses(
-    (status = 200, description = "A page of peers.", body = Page<Peer>),
-))]
-async fn list_peers(State(api): State<Api>, paging: Paging) -> Reply<Page<Peer>> {
-    paging.request().cut(api.node.peers().into_iter().map(Ok::<_, Problem>)).map(Json)
 }

@@ -14,6 +14,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::acquaintances;
 use crate::config::Config;
 use crate::faults::Faults;
 use crate::files::Files;
@@ -97,17 +98,15 @@ async fn serve(
     let tenant = Tenant::open(store.local(), format!("docketd:{}", keys.id()))?;
     let listener = TcpListener::bind(config.api.listen).await;
     let listener = listener.with_context(|| format!("cannot listen on {} (api.listen)", config.api.listen))?;
-    let (network, events) = docketd_p2p::start(docketd_p2p::Config {
-        identity: *seeds.identity,
-        listen: config.network.listen.into_iter().map(|address| address.0).collect(),
-        bootstrap: config.network.bootstrap.into_iter().map(|address| address.0).collect(),
-    })
-    .await?;
+    let swarm = acquaintances::recall(&store.local(), config.network.swarm(*seeds.identity))?;
+    let (network, events) = docketd_p2p::start(swarm).await?;
+    faults.keep_running("remembers peers", acquaintances::keep_saving(store.local(), network.clone()));
     drop(seeds);
 
-    let registers = Registers::open(keys.clone(), signer, store.clone(), network.clone(), faults.clone())?;
+    let filter_rate = config.network.duplicate_false_positive_rate;
+    let registers = Registers::open(keys.clone(), signer, store.clone(), network.clone(), filter_rate, faults.clone())?;
     let files = Files::open(registers.clone(), home.files(), &config.files)?;
-    let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization());
+    let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization())?;
     peers.attend(events, tenant.clone(), &faults);
     let service = Arc::new(Service::new(registers.clone(), peers, tenant.clone(), &config.library));
 
@@ -124,7 +123,8 @@ async fn serve(
     let fault = faults.first();
     registers.stop();
     served.context("the HTTP server failed")?;
-    fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))
+    fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
+    Ok(acquaintances::save(&store.local(), &network.known_addresses())?)
 }
 
 pub(super) fn asked_to_stop(stop_with_stdin: bool) -> anyhow::Result<impl Future<Output = ()> + Send + 'static> {
