@@ -61,7 +61,8 @@ fn large_transactions_cross(network: &mut Network, register: &str, member: &Rogu
     // With a validator down it stays in the pools, where a member can pull it and a stranger cannot.
     let stranger = Rogue::connect(network);
     network.kill(&[2]);
-    let reply = bulky.parties[0].act(&instance, 1, &json!({ "text": text })).unwrap();
+    let action = json!({ "senderWallet": bulky.parties[0].wallet, "payloadData": { "text": text } });
+    let reply = nodes[0].post(&format!("/api/instances/{instance}/actions/1/execute?wait=false"), &action).unwrap();
     let id: String = reply.field("/transactionId").unwrap();
     let request = Kind::Transaction(wire::TransactionRequest {
         register: hex::decode(register).unwrap().into(),
