@@ -146,6 +146,11 @@ impl Validator {
         (!self.pool.is_empty()).then(|| self.pool.shelf.clone())
     }
 
+    /// How many transactions wait here for a docket, from clients and from peers.
+    pub fn pooled_count(&self) -> usize {
+        self.pool.ids().len()
+    }
+
     /// Takes events until there are none left or a docket is sealed, and then does what is due.
     ///
     /// Events that it does not take stay in the iterator, for the next step.

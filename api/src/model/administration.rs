@@ -23,6 +23,8 @@ pub struct RegisterStatistics {
     pub instances: InstanceCounts,
     /// The transactions that this node has acknowledged, and that have not ended.
     pub pending: u64,
+    /// Those, and the ones that it has heard of from other members.
+    pub pooled: u64,
     /// The time of the latest docket.
     #[schema(value_type = String, format = DateTime)]
     pub last_docket_at: Timestamp,

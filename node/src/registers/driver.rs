@@ -100,6 +100,7 @@ impl Driver {
         let settled = effects.writes.commit.as_ref().map_or(0, |commit| commit.settled.len());
         let pending = (register.pending_count() + effects.writes.pending.len() as u64).saturating_sub(settled as u64);
         register.pending_count.store(pending, Ordering::Relaxed);
+        register.pooled_count.store(self.validator.pooled_count() as u64, Ordering::Relaxed);
         broadcast(register, &effects);
         let is_synced = !effects.defers_sync();
         self.couriers.send(register, effects.deliveries);

@@ -33,6 +33,7 @@ pub(crate) struct Joined {
     pub(super) run_height: AtomicU64,
     /// How many of its clients' transactions are on disk and have not ended.
     pub(super) pending_count: AtomicU64,
+    pub(super) pooled_count: AtomicU64,
     /// Each node that has left the register, with the docket that last removed it.
     departed: Mutex<BTreeMap<NodeId, u64>>,
     pub(super) conduct: Mutex<Conduct>,
@@ -89,6 +90,7 @@ impl Joined {
             height,
             run_height,
             pending_count,
+            pooled_count: AtomicU64::default(),
             departed: Mutex::new(departed),
             conduct: Mutex::default(),
             doubted: watch::Sender::default(),
@@ -129,6 +131,10 @@ impl Joined {
 
     pub(crate) fn pending_count(&self) -> u64 {
         self.pending_count.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn pooled_count(&self) -> u64 {
+        self.pooled_count.load(Ordering::Relaxed)
     }
 
     pub(crate) fn run_height(&self) -> u64 {

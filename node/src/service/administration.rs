@@ -79,6 +79,7 @@ impl Administration for Service {
                     rejected: at(Stage::Rejected)?,
                 },
                 pending: register.pending_count(),
+                pooled: register.pooled_count(),
                 last_docket_at: clock::timestamp(tip.time_ms),
             })
         })

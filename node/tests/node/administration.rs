@@ -36,7 +36,7 @@ fn a_register_is_renamed_counted_archived_and_left_and_its_proposals_have_a_hist
     let counted = get(&admins[0], &register, "statistics");
     let expected = json!({
         "dockets": 8, "transactions": 7, "instances": { "active": 1, "completed": 1, "rejected": 0 }, "pending": 0,
-        "lastDocketAt": get(&admins[0], &register, "dockets/latest")["timestamp"],
+        "pooled": 0, "lastDocketAt": get(&admins[0], &register, "dockets/latest")["timestamp"],
     });
     assert_eq!(counted, expected);
 
