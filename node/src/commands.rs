@@ -18,6 +18,7 @@ pub(crate) mod wallet;
 mod holder;
 mod input;
 mod key_file;
+mod measure;
 mod new_file;
 mod progress;
 mod remote;

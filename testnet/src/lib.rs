@@ -21,6 +21,7 @@ mod client;
 mod demo;
 mod guide;
 mod manifest;
+pub mod measure;
 mod plan;
 mod ports;
 mod process;

@@ -55,6 +55,13 @@ impl Manifest {
         Ok(Some(manifest))
     }
 
+    /// Leaves every other node with the first one's address and no other, and the first with none.
+    pub fn bootstrap_from_first(&self) -> Result<()> {
+        let (first, others) = self.nodes.split_first().context("the testnet has no node")?;
+        first.configure_network("bootstrap", Vec::<String>::new())?;
+        others.iter().try_for_each(|node| node.configure_network("bootstrap", vec![first.multiaddr()]))
+    }
+
     /// Only the owner can read the file, since it holds passwords.
     pub(crate) fn write(&self, dir: &Path) -> Result<()> {
         let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(dir.join(FILE_NAME))?;
@@ -72,6 +79,18 @@ impl NodeEntry {
     /// The multiaddress at which peers reach it.
     pub fn multiaddr(&self) -> String {
         format!("/ip4/127.0.0.1/tcp/{}/p2p/{}", self.p2p_port, self.node_id)
+    }
+
+    /// Sets a key under `[network]` in its `config.toml`, for its next start. The file loses its comments.
+    pub fn configure_network(&self, key: &str, value: impl Into<toml::Value>) -> Result<()> {
+        let path = self.home.join("config.toml");
+        let edit = || -> Result<()> {
+            let mut config: toml::Table = fs::read_to_string(&path)?.parse()?;
+            let network = config.get_mut("network").and_then(toml::Value::as_table_mut);
+            network.context("it has no [network]")?.insert(key.to_owned(), value.into());
+            Ok(fs::write(&path, config.to_string())?)
+        };
+        edit().with_context(|| format!("cannot edit {}", path.display()))
     }
 
     pub(crate) fn ports(&self) -> [u16; 2] {

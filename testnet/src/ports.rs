@@ -6,29 +6,39 @@ use std::net::{Ipv4Addr, TcpListener};
 use anyhow::{Context, Result};
 
 const BLOCK_PORTS: u16 = 100;
+const NODES_PER_BLOCK: u16 = 10;
 /// The blocks end below 32768, where the system starts to pick ports for outgoing connections.
 const FIRST_PORT: u16 = 20_000;
 const BLOCKS: u16 = 120;
 
-/// A block of free ports, enough for nine nodes. No other `Ports`, in any process, gets it while this one lives.
+/// A run of free ports. No other `Ports`, in any process, gets any of them while this one lives.
 pub struct Ports {
     base: u16,
-    /// Listening on the block's last port is the lock, which the system lifts however the process ends.
-    _claim: TcpListener,
+    /// Listening on each block's last port is the lock, which the system lifts however the process ends.
+    _claims: Vec<TcpListener>,
 }
 
 impl Ports {
-    /// Claims a block.
+    /// Claims one block, which is enough for ten nodes.
     pub fn reserve() -> Result<Self> {
+        Self::reserve_for(NODES_PER_BLOCK)
+    }
+
+    /// Claims as many blocks in a row as these nodes need.
+    pub fn reserve_for(nodes: u16) -> Result<Self> {
+        let blocks = nodes.div_ceil(NODES_PER_BLOCK);
+        let base_of = |block: u16| FIRST_PORT + block * BLOCK_PORTS;
         let claim = |block: u16| {
-            let base = FIRST_PORT + block * BLOCK_PORTS;
-            let last = base + BLOCK_PORTS - 1;
+            let last = base_of(block) + BLOCK_PORTS - 1;
             let claim = listen(last).ok()?;
-            (base..last).all(|port| listen(port).is_ok()).then_some(Self { base, _claim: claim })
+            (base_of(block)..last).all(|port| listen(port).is_ok()).then_some(claim)
         };
-        (0..BLOCKS)
-            .find_map(claim)
-            .with_context(|| format!("no {BLOCK_PORTS} ports in a row are free from {FIRST_PORT}"))
+        let claim_from = |first: u16| {
+            Some(Self { base: base_of(first), _claims: (first..first + blocks).map(claim).collect::<Option<_>>()? })
+        };
+        (0..(BLOCKS + 1).saturating_sub(blocks))
+            .find_map(claim_from)
+            .with_context(|| format!("too few ports in a row are free from {FIRST_PORT} for {nodes} nodes"))
     }
 
     /// The first port.

@@ -1,5 +1,6 @@
 //! One node as a child process.
 
+use std::ffi::OsString;
 use std::fs::{self, OpenOptions};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -17,7 +18,9 @@ const LOG_TAIL_LINES: usize = 25;
 /// Dropping it kills the process, and during a panic also prints the end of its log. The node stops by itself if
 /// this process dies without dropping it.
 pub struct NodeProcess {
-    binary: PathBuf,
+    program: PathBuf,
+    /// What comes before the node's own arguments.
+    prefix: Vec<OsString>,
     entry: NodeEntry,
     child: Option<Child>,
 }
@@ -25,7 +28,13 @@ pub struct NodeProcess {
 impl NodeProcess {
     /// A node that is not running yet.
     pub fn new(binary: &Path, entry: &NodeEntry) -> Self {
-        Self { binary: binary.to_owned(), entry: entry.clone(), child: None }
+        Self { program: binary.to_owned(), prefix: Vec::new(), entry: entry.clone(), child: None }
+    }
+
+    /// From its next start, it is run by a launcher that becomes the command after its own arguments, as `nsenter` does.
+    pub fn launch_with(&mut self, launcher: &str, arguments: &[&str]) {
+        let launched = std::mem::replace(&mut self.program, launcher.into());
+        self.prefix.splice(..0, arguments.iter().map(OsString::from).chain([launched.into()]));
     }
 
     /// Which node it is.
@@ -44,7 +53,8 @@ impl NodeProcess {
         let path = self.log_path();
         let log = OpenOptions::new().create(true).append(true).open(&path);
         let log = log.with_context(|| format!("cannot open {}", path.display()))?;
-        let child = Command::new(&self.binary)
+        let child = Command::new(&self.program)
+            .args(&self.prefix)
             .args(["run", "--stop-with-stdin", "--home"])
             .arg(&self.entry.home)
             .stdin(Stdio::piped())
@@ -53,7 +63,7 @@ impl NodeProcess {
             // In a group of its own it misses the terminal's Ctrl-C, so stopping it is never taken for a crash.
             .process_group(0)
             .spawn();
-        self.child = Some(child.with_context(|| format!("cannot run {}", self.binary.display()))?);
+        self.child = Some(child.with_context(|| format!("cannot run {}", self.program.display()))?);
         Ok(())
     }
 

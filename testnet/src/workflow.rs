@@ -95,7 +95,11 @@ impl Party {
 
 /// Waits for the transaction that `write` acknowledged, and gives the number of its docket.
 pub(crate) fn wait_until_sealed(node: &Client, register: &str, write: &Reply) -> Result<u64> {
-    let id: String = write.field("/transactionId")?;
+    docket_of(node, register, &write.field::<String>("/transactionId")?)
+}
+
+/// Waits until a transaction that the node knows is sealed, and gives the number of its docket.
+pub(crate) fn docket_of(node: &Client, register: &str, id: &str) -> Result<u64> {
     wait_until(&format!("transaction {id} is sealed"), || {
         let transaction = node.get(&format!("/api/registers/{register}/transactions/{id}"))?;
         match transaction.field::<String>("/status")?.as_str() {

@@ -18,6 +18,8 @@ pub(crate) enum Testnet {
         #[arg(long)]
         no_demo: bool,
     },
+    /// Run a benchmark on nodes of its own, in a temporary folder
+    Measure(super::measure::Measure),
 }
 
 #[derive(clap::Args)]
@@ -49,6 +51,7 @@ impl Testnet {
                 )?)
             }
             Self::Up { shape, no_demo } => docketd_testnet::up(&shape.plan()?, !no_demo),
+            Self::Measure(measure) => measure.execute(),
         }
     }
 }
