@@ -30,7 +30,7 @@ impl Network {
 
     /// Homes that have never run.
     pub(crate) fn stopped(nodes: u16) -> Self {
-        let (dir, ports) = (tempfile::tempdir().unwrap(), Ports::reserve().unwrap());
+        let (dir, ports) = (tempfile::tempdir().unwrap(), Ports::reserve_for(nodes).unwrap());
         let plan = Plan { binary: program::PATH.into(), dir: dir.path().into(), nodes, base_port: ports.base() };
         let nodes = init(&plan).unwrap().nodes.iter().map(|node| NodeProcess::new(&plan.binary, node)).collect();
         Self { nodes, admins: Vec::new(), _dir: dir, _ports: ports }
