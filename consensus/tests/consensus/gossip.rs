@@ -61,7 +61,7 @@ fn a_pull_that_fails_is_made_again_of_another_member() {
         let holder = simulator.nodes[1].keys.id().to_field();
         let announcement = wire::Announcement { holder, transactions: transaction.id().to_field() };
         let frame = simulator.tap.frame(2, Gossip::Announcement(announcement));
-        simulator.send(1, 3, Arrival::Frame(1, frame));
+        simulator.send(2, 3, Arrival::Frame(2, frame));
         simulator.run_for(100);
         assert!(!holds(&simulator, 3, &transaction), "{server:?}");
         simulator.run_for(5_000);
