@@ -1,33 +1,31 @@
 //! The task that owns the swarm.
 
+mod commands;
 mod finding;
 
 use std::collections::{BTreeMap, HashSet};
 use std::pin::pin;
 use std::time::Duration;
 
-use bytes::Bytes;
 use docketd_ledger::NodeId;
 use futures::StreamExt;
 use libp2p::core::ConnectedPoint;
 use libp2p::core::transport::{ListenerId, PortUse};
 use libp2p::multiaddr::Protocol;
-use libp2p::request_response::ResponseChannel;
 use libp2p::swarm::{ConnectionId, SwarmEvent};
 use libp2p::{PeerId, Swarm, autonat, dcutr, identify, mdns, ping, relay};
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until};
 use tracing::{debug, error, info, warn};
 
+use self::commands::CommandQueues;
+pub(crate) use self::commands::{Command, Commands};
 use crate::address::{Scope, without_peer_id};
 use crate::audience::Members;
 use crate::behaviour::{Behaviour, BehaviourEvent};
 use crate::book::Book;
 use crate::bootstrap::Bootstrap;
-use crate::budget::Permit;
-use crate::codec::ReplyBody;
-use crate::exchange::{Asker, Exchanges};
-use crate::gossip::Unjudged;
+use crate::exchange::Exchanges;
 use crate::hearsay::Heard;
 use crate::identity::node_id;
 use crate::network::View;
@@ -36,7 +34,7 @@ use crate::relays::Relays;
 use crate::router::RouterEvent;
 use crate::search::Searches;
 use crate::start::Shared;
-use crate::{Config, Events, Gossip, Lane, Peer, Topic, Transport, Verdict};
+use crate::{Config, Events, Gossip, Lane, Peer, Topic, Transport};
 
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// Arrivals that the node has not read. Further ones wait in the peer table.
@@ -67,47 +65,6 @@ pub(crate) struct Driver {
     urgent: mpsc::Sender<Gossip>,
     bulk: mpsc::Sender<Gossip>,
     connected: mpsc::Sender<NodeId>,
-}
-
-/// Work for the swarm task.
-pub(crate) enum Command {
-    Subscribe(Topic, Members),
-    Unsubscribe(Topic),
-    Publish { topic: Topic, lane: Lane, frame: Bytes, _room: Permit },
-    Report { unjudged: Box<Unjudged>, verdict: Verdict },
-    Find { peer: PeerId, waiter: oneshot::Sender<()> },
-    Request { peer: PeerId, asker: Asker },
-    Reply { channel: ResponseChannel<ReplyBody>, body: ReplyBody },
-}
-
-/// The way to the swarm task. The channels need no bound of their own: a topic changes with its roster, a
-/// caller waits for each search, and every other command holds a permit from a bounded supply.
-#[derive(Clone)]
-pub(crate) struct Commands {
-    urgent: mpsc::UnboundedSender<Command>,
-    bulk: mpsc::UnboundedSender<Command>,
-}
-
-/// The receiving end of [`Commands`].
-pub(crate) struct CommandQueues {
-    urgent: mpsc::UnboundedReceiver<Command>,
-    bulk: mpsc::UnboundedReceiver<Command>,
-}
-
-impl Commands {
-    pub(crate) fn new() -> (Self, CommandQueues) {
-        let (urgent, bulk) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-        (Self { urgent: urgent.0, bulk: bulk.0 }, CommandQueues { urgent: urgent.1, bulk: bulk.1 })
-    }
-
-    pub(crate) fn send(&self, lane: Lane, command: Command) {
-        let queue = match lane {
-            Lane::Urgent => &self.urgent,
-            Lane::Bulk => &self.bulk,
-        };
-        // If the task has ended, the caller learns it from its closed `Events`.
-        let _ = queue.send(command);
-    }
 }
 
 impl Driver {
@@ -433,17 +390,14 @@ impl Driver {
         self.peers.announce(|peer, node_id| {
             self.bootstrap.reached(peer);
             self.foreigners.remove(peer);
-            let waiting = matches!(self.connected.try_send(node_id), Err(mpsc::error::TrySendError::Full(_)));
-            if !waiting {
-                info!(%peer, "peer connected");
-            }
-            !waiting
+            !matches!(self.connected.try_send(node_id), Err(mpsc::error::TrySendError::Full(_)))
         });
     }
 }
 
 impl Drop for Driver {
+    /// The known addresses stay, so that the node does not store an empty list over them.
     fn drop(&mut self) {
-        self.view.send_replace(View::default());
+        self.view.send_modify(|view| *view = View { known: std::mem::take(&mut view.known), ..View::default() });
     }
 }

@@ -10,6 +10,7 @@ use libp2p::swarm::ConnectionId;
 use libp2p::{Multiaddr, PeerId};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
+use tracing::info;
 
 use crate::address::without_peer_id;
 use crate::request::MAX_OUTBOUND;
@@ -70,6 +71,7 @@ struct Arrival {
     greeted_urgent: Option<Instant>,
     greeted_bulk: Option<Instant>,
     announced: bool,
+    logged: bool,
 }
 
 struct Connection {
@@ -167,6 +169,9 @@ impl Peers {
     pub(crate) fn announce(&mut self, mut announce: impl FnMut(&PeerId, NodeId) -> bool) {
         for (peer, presence) in &mut self.0 {
             if presence.is_reachable() && !presence.arrival.announced {
+                if !std::mem::replace(&mut presence.arrival.logged, true) {
+                    info!(%peer, address = presence.best().map(|best| tracing::field::display(&best.address)), "peer connected");
+                }
                 presence.arrival.announced = announce(peer, presence.node_id);
             }
         }
@@ -239,7 +244,13 @@ impl Presence {
 
 impl Arrival {
     fn now() -> Self {
-        Self { deadline: Instant::now() + GREETING_TIMEOUT, greeted_urgent: None, greeted_bulk: None, announced: false }
+        Self {
+            deadline: Instant::now() + GREETING_TIMEOUT,
+            greeted_urgent: None,
+            greeted_bulk: None,
+            announced: false,
+            logged: false,
+        }
     }
 
     fn greeting(&mut self, lane: Lane) -> &mut Option<Instant> {
