@@ -34,7 +34,11 @@ impl Peers {
         let is_seated = |invitation: &Invitation| {
             let Some(register) = invitation.register_id.and_then(|id| self.registers.get(&id)) else { return false };
             register.roster().lineup().seat(&own_id).is_some_and(|seat| {
-                invitation.roles.iter().all(|role| *role == MemberRole::Follower || roles_of(seat).contains(role))
+                // Whether a new validator reads too may have changed since it was invited.
+                let is_to_vote =
+                    invitation.id == addition_id(&register.id, &invitation.inviter, Operation::AddValidator);
+                let has = |role: &MemberRole| *role == MemberRole::Follower || roles_of(seat).contains(role);
+                if is_to_vote { seat.is_validator } else { invitation.roles.iter().all(has) }
             })
         };
         if let Err(error) = self.notes.clear(is_seated) {
@@ -74,7 +78,6 @@ pub(super) fn to_found(own_id: NodeId, founder: NodeId, name: &str, lineup: &Lin
     }
 }
 
-/// Its id leaves out the roster, so that an acceptance holds however that changes meanwhile.
 pub(super) fn to_be_added(
     own_id: NodeId,
     proposer: NodeId,
@@ -88,12 +91,17 @@ pub(super) fn to_be_added(
         || (operation == Operation::AddValidator && lineup.readers_follow_validators)
         || seat.is_some_and(|seat| seat.is_reader);
     Invitation {
-        id: id_of(kind, &[register.as_bytes(), proposer.as_bytes(), &[operation as u8]]),
+        id: addition_id(&register, &proposer, operation),
         kind,
         register_id: Some(register),
         roles: roles(is_validator, is_reader),
         ..to_found(own_id, proposer, genesis.name(), lineup)
     }
+}
+
+/// It leaves out the roster, so that an acceptance holds however that changes meanwhile.
+fn addition_id(register: &RegisterId, proposer: &NodeId, operation: Operation) -> Digest {
+    id_of(InvitationKind::Addition, &[register.as_bytes(), proposer.as_bytes(), &[operation as u8]])
 }
 
 fn roles_of(seat: &Seat) -> Vec<MemberRole> {
