@@ -12,7 +12,7 @@ use docketd_ledger::{
 };
 
 pub use self::credential::Credential;
-pub use self::proposal::{Proposal, ProposalStatus};
+pub use self::proposal::{Approval, Proposal, ProposalStatus};
 
 /// Reads one register's state as of its latest docket.
 pub trait Records {
