@@ -6,6 +6,7 @@ use super::{Step, Validator};
 use crate::ReadError;
 use crate::chunks::is_large;
 use crate::message::{Body, MAX_BATCH_TRANSACTIONS};
+use crate::pool::Source;
 
 const BATCH_BYTES: usize = 256 * 1024;
 const FIRST_REPEAT_MS: u64 = 300;
@@ -43,6 +44,7 @@ impl Validator {
         let announce = |large: &[&Transaction]| Body::Announcement {
             holder: self.rules.keys.id(),
             transactions: large.iter().map(|transaction| transaction.id()).collect(),
+            is_delivered: false,
         };
         let mut bodies: Vec<_> = large.chunks(MAX_BATCH_TRANSACTIONS).map(announce).collect();
         let mut small = small.into_iter().peekable();
@@ -63,7 +65,11 @@ impl Validator {
         if due_ms <= now_ms {
             self.broadcast(step, Body::Waiting { is_answer: false });
             let oldest = self.next_to_repeat();
-            self.batches(oldest.iter()).into_iter().for_each(|body| self.broadcast(step, body));
+            // If followers repeated what they only heard, a stalled register's traffic would grow with their square.
+            let votes = self.rules.roster.validators().any(|card| card.node() == self.rules.keys.id());
+            let is_heard = |id| matches!(self.pool.source_of(&id), Some(Source::Peer(_) | Source::Proposal));
+            let repeated = oldest.iter().filter(|transaction| votes || !is_heard(transaction.id()));
+            self.batches(repeated).into_iter().for_each(|body| self.broadcast(step, body));
             self.repeat_endorsements(step, &oldest)?;
             pause_ms = (pause_ms * 2).min(LONGEST_REPEAT_MS);
             due_ms = now_ms + pause_ms;
