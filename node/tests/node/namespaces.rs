@@ -52,7 +52,8 @@ pub(crate) fn isolated(body: impl FnOnce(&Internet)) {
     };
     if let Some(refusal) = refusal {
         // Unlike `eprintln!`, this is shown for a test that passes.
-        return writeln!(io::stderr(), "skipped {test}: cannot make network namespaces: {}", refusal.trim()).unwrap();
+        let notice = format!("skipped {test}: cannot make network namespaces: {}\n", refusal.trim());
+        return io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     let (dir, (stdin, _lifeline)) = (tempfile::tempdir().unwrap(), io::pipe().unwrap());
     // Where it may, it takes the processor before other tests do. Elsewhere `nice` only warns.
