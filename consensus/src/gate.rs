@@ -68,7 +68,7 @@ impl Gate {
 
     /// Decrypts a frame that came from `peer` by gossip, and checks every signature in it.
     pub fn open(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
-        match self.open_delivered(peer, frame, check)? {
+        match self.check(peer, frame, check)? {
             // Passed on, it would have every member send its pool to a neighbour that never asked.
             Message { body: Body::Pool { .. }, .. } => Err(DecodeError::Field("kind").into()),
             message => Ok(message),
@@ -77,6 +77,14 @@ impl Gate {
 
     /// The same for a frame of a [`Delivery`](crate::Delivery), which is not to be passed on.
     pub fn open_delivered(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
+        let mut message = self.check(peer, frame, check)?;
+        if let Body::Announcement { is_delivered, .. } = &mut message.body {
+            *is_delivered = true;
+        }
+        Ok(message)
+    }
+
+    fn check(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
         if !self.roster.is_member(peer) {
             return Err(GateError::Stranger);
         }

@@ -1,5 +1,6 @@
 //! What the members of a register gossip.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -40,7 +41,8 @@ pub(crate) enum Body {
     Polka(PolkaCertificate<Register>),
     RoundCertificate(RoundCertificate<Register>),
     Waiting { is_answer: bool },
-    Announcement { holder: NodeId, transactions: Vec<TransactionId> },
+    // Whether it was delivered, and not gossiped, is not on the wire: the gate says.
+    Announcement { holder: NodeId, transactions: Vec<TransactionId>, is_delivered: bool },
     Pool { filter: Filter, is_answer: bool },
 }
 
@@ -95,7 +97,7 @@ impl Message {
             Body::Polka(polka) => WireKind::Polka(codec::encode_polka(polka)),
             Body::RoundCertificate(certificate) => WireKind::RoundCertificate(codec::encode_round(certificate)),
             Body::Waiting { is_answer } => WireKind::Waiting(wire::Waiting { is_answer: *is_answer }),
-            Body::Announcement { holder, transactions } => WireKind::Announcement(wire::Announcement {
+            Body::Announcement { holder, transactions, .. } => WireKind::Announcement(wire::Announcement {
                 holder: holder.to_field(),
                 transactions: transactions.iter().flat_map(|id| *id.as_bytes()).collect(),
             }),
@@ -124,9 +126,13 @@ impl Message {
             WireKind::Endorsements(batch) => {
                 let batch: wire::EndorsementBatch =
                     wire::decode("a list of endorsements", batch, MAX_BATCH_TRANSACTIONS)?;
-                Body::Endorsements(
-                    batch.endorsements.into_iter().map(Endorsement::from_wire).collect::<Result<_, _>>()?,
-                )
+                // Repeats compress to nothing, and each would cost every member the check of a signature.
+                let mut signatures = BTreeSet::new();
+                let is_new = |said: &wire::Endorsement| {
+                    said.signer.as_ref().is_none_or(|signer| signatures.insert(signer.signature.clone()))
+                };
+                let distinct = batch.endorsements.into_iter().filter(is_new);
+                Body::Endorsements(distinct.map(Endorsement::from_wire).collect::<Result<_, _>>()?)
             }
             WireKind::Proposal(proposal) => {
                 let docket = Docket::decode(proposal.docket, check)?;
@@ -151,6 +157,7 @@ impl Message {
                     return Err(DecodeError::TooMany("an announcement"));
                 }
                 Body::Announcement {
+                    is_delivered: false,
                     holder: NodeId::from_field("holder", &holder)?,
                     transactions: ids
                         .map(|id| TransactionId::from_field("transaction", id))

@@ -17,18 +17,25 @@ const RETRY_MS: u64 = 100;
 /// After this, another member is asked. A late answer is still used.
 const PULL_TIMEOUT_MS: u64 = 4_000;
 
+/// Where an announcement came from. What a peer only passes on may be anyone's, so its own word has a separate share.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Origin {
+    Delivered(NodeId),
+    Gossiped(NodeId),
+}
+
 /// An announcement costs nothing to make, so each is charged to the peer that it came from.
 #[derive(Default)]
 pub(crate) struct Pulls {
     wanted: BTreeMap<TransactionId, Wanted>,
     /// For each peer, what it announced and has not been asked for yet, oldest first.
-    waiting: BTreeMap<NodeId, VecDeque<TransactionId>>,
+    waiting: BTreeMap<Origin, VecDeque<TransactionId>>,
     /// When each pull that has begun is next tried.
     begun: BTreeMap<TransactionId, u64>,
 }
 
 struct Wanted {
-    source: NodeId,
+    source: Origin,
     /// The announcer's height.
     height: u64,
     /// The one that was asked last is at the back.
@@ -38,8 +45,13 @@ struct Wanted {
 
 impl Pulls {
     /// The peer that passed an announcement on pulls the transaction too, so it is the second to be asked.
-    pub(crate) fn note_announced(&mut self, id: TransactionId, holders: &[NodeId], source: NodeId, height: u64) {
-        if !self.wanted.contains_key(&id) {
+    pub(crate) fn note_announced(&mut self, id: TransactionId, holders: &[NodeId], source: Origin, height: u64) {
+        let (Origin::Delivered(peer) | Origin::Gossiped(peer)) = source;
+        let is_delivered = source == Origin::Delivered(peer);
+        // It may wait behind a flood in another share. Whichever share reaches it first begins the pull.
+        let needs_place = (self.wanted.get(&id))
+            .is_none_or(|wanted| is_delivered && wanted.source != source && !self.begun.contains_key(&id));
+        if needs_place {
             let waiting = self.waiting.entry(source).or_default();
             if waiting.len() >= WANTED_PER_PEER {
                 return;
@@ -47,7 +59,13 @@ impl Pulls {
             waiting.push_back(id);
         }
         let wanted = self.wanted.entry(id).or_insert(Wanted { source, height, holders: VecDeque::new(), tries: 0 });
-        for holder in holders.iter().chain([&source]).rev() {
+        if needs_place {
+            wanted.source = source;
+        }
+        if is_delivered && wanted.holders.len() >= MAX_HOLDERS && !wanted.holders.contains(&peer) {
+            wanted.holders.pop_front();
+        }
+        for holder in holders.iter().chain([&peer]).rev() {
             if wanted.holders.len() < MAX_HOLDERS && !wanted.holders.contains(holder) {
                 wanted.holders.push_front(*holder);
             }
@@ -97,9 +115,10 @@ impl Pulls {
                 let is_its = |id: &TransactionId| self.wanted.get(id).is_some_and(|wanted| wanted.source == *source);
                 if self.begun.len() < UNDER_WAY
                     && self.begun.keys().filter(|id| is_its(id)).count() < share
-                    && let Some(id) =
-                        std::iter::from_fn(|| waiting.pop_front()).find(|id| is_its(id) && !self.begun.contains_key(id))
+                    && let Some(id) = std::iter::from_fn(|| waiting.pop_front())
+                        .find(|id| self.wanted.contains_key(id) && !self.begun.contains_key(id))
                 {
+                    self.wanted.entry(id).and_modify(|wanted| wanted.source = *source);
                     self.begun.insert(id, now_ms);
                 }
             }

@@ -27,7 +27,7 @@ use crate::execution::{Draft, Executed, Rules};
 use crate::message::Body;
 use crate::parked::Parked;
 use crate::pool::Pool;
-use crate::pulls::Pulls;
+use crate::pulls::{Origin, Pulls};
 use crate::{
     Blueprints, Effects, Event, FalsePositiveRate, Halt, Membership, Message, Now, Records, RemoteSigner, Shelf,
 };
@@ -231,8 +231,9 @@ impl Validator {
                 }
             }
             Body::Endorsements(endorsements) => self.hear_endorsements(step, endorsements)?,
-            Body::Announcement { holder, transactions } => {
-                self.hear_announcement(step, peer, height, holder, transactions)?;
+            Body::Announcement { holder, transactions, is_delivered } => {
+                let origin = if is_delivered { Origin::Delivered(peer) } else { Origin::Gossiped(peer) };
+                self.hear_announcement(step, origin, height, holder, transactions)?;
             }
             Body::Pool { filter, is_answer } => self.compare_pools(step, peer, &filter, is_answer),
             Body::Waiting { is_answer } => {

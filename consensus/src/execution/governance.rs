@@ -20,7 +20,9 @@ impl Draft<'_> {
                     Err(error) => Ok(invalid(&error)),
                     // Its going would start a key epoch, which is for the validators to decide.
                     Ok(_) if self.rules.roster.is_reader(&change.node) => Ok(Execution::of(Outcome::Recorded)),
-                    Ok(_) => self.carry(),
+                    // If it could overtake, one follower could undo a quorum, or hold the place for ever.
+                    Ok(_) if self.approved()?.is_some() => Ok(Execution::refused(Objection::ChangeUnderWay)),
+                    Ok(_) => Ok(Execution::of(Outcome::Approved)),
                 }
             }
             Ok(()) => self.count(transaction, change, &[]),
@@ -71,11 +73,6 @@ impl Draft<'_> {
         if roster.validators().filter(|card| has_approved(card.node())).count() < roster.quorum() {
             return Ok(Execution::of(Outcome::Recorded));
         }
-        self.carry()
-    }
-
-    /// The outcome for a change that needs no further approval.
-    fn carry(&self) -> Result<Execution, ReadError> {
         let under_way = self.approved()?.and_then(|(_, proposal)| proposal.approved_ms);
         let is_busy = under_way.is_some_and(|since_ms| self.time_ms < since_ms.saturating_add(ENACTMENT_TIME_MS));
         Ok(if is_busy { Execution::refused(Objection::ChangeUnderWay) } else { Execution::of(Outcome::Approved) })

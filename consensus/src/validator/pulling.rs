@@ -4,13 +4,14 @@ use docketd_ledger::{NodeId, Transaction, TransactionId};
 
 use super::{Step, Validator};
 use crate::message::Body;
+use crate::pulls::Origin;
 use crate::{Halt, Message, ReadError};
 
 impl Validator {
     pub(super) fn hear_announcement(
         &mut self,
         step: &Step<'_>,
-        peer: NodeId,
+        origin: Origin,
         height: u64,
         holder: NodeId,
         transactions: Vec<TransactionId>,
@@ -19,7 +20,7 @@ impl Validator {
             Some(holder).filter(|holder| self.rules.roster.is_member(holder) && *holder != self.rules.keys.id());
         for id in transactions {
             if self.pool.source_of(&id).is_none() && !step.records.is_sealed(&id)? {
-                self.pulls.note_announced(id, holder.as_slice(), peer, height);
+                self.pulls.note_announced(id, holder.as_slice(), origin, height);
             }
         }
         Ok(())

@@ -205,3 +205,36 @@ fn after_a_split_that_heals_unnoticed_both_queues_are_sealed_within_seconds_desp
         simulator.heal_and_check();
     }
 }
+
+#[test]
+fn false_announcements_that_a_member_passes_on_do_not_hold_up_its_own_transaction() {
+    let (mut simulator, mut process, _) = started_with("VFF", 8);
+    for batch in 0..3 {
+        let id = |number: u64| [batch, number, 0, 0].map(u64::to_le_bytes).concat();
+        let (holder, transactions) = (simulator.nodes[2].keys.id().to_field(), (0..1024).flat_map(id).collect());
+        let frame = simulator.tap.frame(2, Gossip::Announcement(wire::Announcement { holder, transactions }));
+        simulator.send(1, 0, Arrival::Frame(1, frame));
+    }
+    simulator.run_for(100);
+    let transaction = large(&mut process);
+    simulator.submit(1, &transaction).unwrap();
+    simulator.run_for(5_000);
+    assert!(simulator.nodes[0].disk.sealed.contains(&transaction.id()));
+}
+
+#[test]
+fn an_endorsement_that_a_frame_repeats_is_taken_once() {
+    let (mut simulator, mut process, id) = started_with("VVBB", 9);
+    simulator.seal(0, &process.act(id, opening(&simulator.instance(0, id), 1), r#"{"quantity": 1}"#));
+    let batch = simulator.sent.iter().find_map(|(_, frame)| match simulator.tap.read(frame).kind {
+        Some(Gossip::Endorsements(batch)) => Some(batch),
+        _ => None,
+    });
+    let batch = batch.unwrap();
+    let [once, often] = [1, 500].map(|times| {
+        let frame = simulator.tap.frame(2, Gossip::Endorsements(batch.repeat(times).into()));
+        let gate = simulator.nodes[0].running.as_ref().unwrap().1.as_ref().unwrap();
+        gate.open(&simulator.nodes[1].keys.id(), &frame, SignatureCheck::Always).unwrap().size_bytes()
+    });
+    assert_eq!(once, often);
+}

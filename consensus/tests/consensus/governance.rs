@@ -277,3 +277,19 @@ fn a_rotated_key_votes_from_the_next_docket_and_its_node_still_counts_once() {
     assert_eq!(simulator.status(other), ProposalStatus::Open);
     assert!(simulator.equivocators.is_empty());
 }
+
+#[test]
+fn a_follower_that_leaves_overtakes_no_change_and_cannot_keep_a_reader_that_is_down_from_being_removed() {
+    let (mut simulator, ..) = started_with("VVBBF", 12);
+    simulator.crash(1);
+    let leaving = simulator.govern(4, simulator.change(RemoveFollower, 4)).unwrap();
+    let removal = simulator.govern(0, simulator.change(RemoveReader, 1)).unwrap();
+    simulator.run_for(10_000);
+    simulator.govern(2, Kind::Approve(removal)).unwrap();
+    simulator.run_for(31_000);
+    assert_eq!(simulator.status(leaving), ProposalStatus::Approved);
+    assert_eq!(simulator.govern(4, simulator.change(RemoveFollower, 4)), Err(Objection::ChangeUnderWay));
+    simulator.govern(3, Kind::Approve(removal)).unwrap();
+    simulator.run_until("the reader is removed", |simulator| simulator.status(removal) == ProposalStatus::Applied);
+    simulator.heal_and_check();
+}
