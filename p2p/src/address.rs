@@ -102,6 +102,15 @@ pub(crate) fn can_dial(address: &Multiaddr) -> bool {
     }
 }
 
+/// Who is calling from this address: an IPv4 host, an IPv6 /64 network, or the peer that a relay names.
+pub(crate) fn origin(address: &Multiaddr) -> Multiaddr {
+    match ip(address).map(|ip| ip.to_canonical()) {
+        Some(IpAddr::V4(ip)) => ip.into(),
+        Some(IpAddr::V6(ip)) => Ipv6Addr::from_bits(ip.to_bits() & (u128::MAX << 64)).into(),
+        None => address.clone(),
+    }
+}
+
 /// The peer that an address ends in.
 pub(crate) fn named_peer(address: &Multiaddr) -> Option<PeerId> {
     match address.iter().last() {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use libp2p::connection_limits::{self, ConnectionLimits};
 use libp2p::identity::PublicKey;
 use libp2p::kad::store::MemoryStore;
 use libp2p::request_response::{self, ProtocolSupport};
@@ -21,16 +20,11 @@ use crate::{Config, KIB, Lane, StartError, relays};
 
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 const PING_TIMEOUT: Duration = Duration::from_secs(5);
-const MAX_INBOUND_HANDSHAKES: u32 = 128;
-const MAX_INBOUND_CONNECTIONS: u32 = 512;
-/// Each side may dial on three transports at once, and punch a hole. All but one are closed soon after.
-const MAX_CONNECTIONS_PER_PEER: u32 = 8;
 
 #[derive(NetworkBehaviour)]
 pub(crate) struct Behaviour {
-    // These two first, so that no other protocol keeps state for a connection that is refused.
+    // First, so that no other protocol keeps state for a connection that is refused.
     door: Door,
-    limits: connection_limits::Behaviour,
     ping: ping::Behaviour,
     urgent: Router,
     identify: identify::Behaviour,
@@ -52,10 +46,6 @@ impl Behaviour {
         circuits: relay::client::Behaviour,
     ) -> Result<Self, StartError> {
         let local = key.to_peer_id();
-        let limits = ConnectionLimits::default()
-            .with_max_pending_incoming(Some(MAX_INBOUND_HANDSHAKES))
-            .with_max_established_incoming(Some(MAX_INBOUND_CONNECTIONS))
-            .with_max_established_per_peer(Some(MAX_CONNECTIONS_PER_PEER));
         let identify = identify::Config::new(shared.dialect.version(), key)
             .with_agent_version(concat!("docketd/", env!("CARGO_PKG_VERSION")).to_owned())
             .with_push_listen_addr_updates(true)
@@ -71,8 +61,7 @@ impl Behaviour {
         };
         let mdns = config.mdns.then(|| mdns::tokio::Behaviour::new(mdns::Config::default(), local));
         Ok(Self {
-            door: Door(shared.standings.clone()),
-            limits: connection_limits::Behaviour::new(limits),
+            door: Door::new(shared.standings.clone()),
             ping: ping::Behaviour::new(ping::Config::new().with_interval(PING_INTERVAL).with_timeout(PING_TIMEOUT)),
             urgent: Router::new(Lane::Urgent, config.gossip_fanout.get().into(), shared)?,
             identify: identify::Behaviour::new(identify),

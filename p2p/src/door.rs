@@ -1,5 +1,6 @@
-//! Refusing a connection as soon as the handshake has shown who is there.
+//! Refusing a connection as early as can be: for its address, for who is there, or for want of room.
 
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::task::{Context, Poll};
 
@@ -8,9 +9,53 @@ use libp2p::core::transport::PortUse;
 use libp2p::swarm::{ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour, ToSwarm, dummy};
 use libp2p::{Multiaddr, PeerId};
 
+use crate::address::{can_dial, origin};
 use crate::standing::Standings;
 
-pub(crate) struct Door(pub(crate) Standings);
+const MAX_HANDSHAKES: usize = 256;
+const MAX_HANDSHAKES_PER_ORIGIN: usize = 64;
+/// Incoming ones. A member's are not counted, so that strangers cannot take its place.
+const MAX_STRANGER_CONNECTIONS: usize = 512;
+/// Each side may dial on three transports at once, and punch a hole. All but one are closed soon after.
+const MAX_CONNECTIONS_PER_PEER: usize = 8;
+
+/// libp2p's own connection limits know no members, and keep an entry for every peer that ever connected.
+pub(crate) struct Door {
+    standings: Standings,
+    /// Where each incoming handshake comes from.
+    handshakes: HashMap<ConnectionId, Multiaddr>,
+    connections: HashMap<ConnectionId, (PeerId, Endpoint)>,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Closed {
+    #[error("{0} is not one host and one port")]
+    Address(Multiaddr),
+    #[error("too many handshakes are under way")]
+    Handshakes,
+    #[error("the node has {MAX_STRANGER_CONNECTIONS} connections from peers that share no register with it")]
+    Strangers,
+    #[error("the peer has {MAX_CONNECTIONS_PER_PEER} connections")]
+    Connections,
+}
+
+impl Door {
+    pub(crate) fn new(standings: Standings) -> Self {
+        Self { standings, handshakes: HashMap::new(), connections: HashMap::new() }
+    }
+
+    fn find_room(&self, peer: PeerId, side: Endpoint) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
+        let is_counted = |peer: &PeerId, side: Endpoint| side.is_listener() && !self.standings.is_member(peer);
+        let strangers = || self.connections.values().filter(|(peer, side)| is_counted(peer, *side)).count();
+        if self.connections.values().filter(|(other, _)| *other == peer).count() >= MAX_CONNECTIONS_PER_PEER {
+            Err(ConnectionDenied::new(Closed::Connections))
+        } else if is_counted(&peer, side) && strangers() >= MAX_STRANGER_CONNECTIONS {
+            Err(ConnectionDenied::new(Closed::Strangers))
+        } else {
+            Ok(dummy::ConnectionHandler)
+        }
+    }
+}
 
 impl NetworkBehaviour for Door {
     type ConnectionHandler = dummy::ConnectionHandler;
@@ -20,20 +65,41 @@ impl NetworkBehaviour for Door {
         &mut self,
         _: ConnectionId,
         peer: Option<PeerId>,
-        _: &[Multiaddr],
+        addresses: &[Multiaddr],
         _: Endpoint,
     ) -> Result<Vec<Multiaddr>, ConnectionDenied> {
-        peer.map_or(Ok(()), |peer| self.0.check(&peer)).map(|()| Vec::new()).map_err(ConnectionDenied::new)
+        // AutoNAT puts the asker's own IP address in place of an address's first, and TCP dials the last.
+        if let Some(address) = addresses.iter().find(|address| !can_dial(address)) {
+            return Err(ConnectionDenied::new(Closed::Address(address.clone())));
+        }
+        peer.map_or(Ok(()), |peer| self.standings.check(&peer)).map(|()| Vec::new()).map_err(ConnectionDenied::new)
+    }
+
+    fn handle_pending_inbound_connection(
+        &mut self,
+        connection: ConnectionId,
+        _: &Multiaddr,
+        remote: &Multiaddr,
+    ) -> Result<(), ConnectionDenied> {
+        let origin = origin(remote);
+        let from_there = self.handshakes.values().filter(|other| **other == origin).count();
+        if self.handshakes.len() >= MAX_HANDSHAKES || from_there >= MAX_HANDSHAKES_PER_ORIGIN {
+            return Err(ConnectionDenied::new(Closed::Handshakes));
+        }
+        self.handshakes.insert(connection, origin);
+        Ok(())
     }
 
     fn handle_established_inbound_connection(
         &mut self,
-        _: ConnectionId,
+        connection: ConnectionId,
         peer: PeerId,
         _: &Multiaddr,
         _: &Multiaddr,
     ) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
-        self.0.admit_connection(peer).map(|()| dummy::ConnectionHandler).map_err(ConnectionDenied::new)
+        self.handshakes.remove(&connection);
+        self.standings.admit_connection(peer).map_err(ConnectionDenied::new)?;
+        self.find_room(peer, Endpoint::Listener)
     }
 
     fn handle_established_outbound_connection(
@@ -44,10 +110,24 @@ impl NetworkBehaviour for Door {
         _: Endpoint,
         _: PortUse,
     ) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
-        self.0.check(&peer).map(|()| dummy::ConnectionHandler).map_err(ConnectionDenied::new)
+        self.standings.check(&peer).map_err(ConnectionDenied::new)?;
+        self.find_room(peer, Endpoint::Dialer)
     }
 
-    fn on_swarm_event(&mut self, _: FromSwarm) {}
+    fn on_swarm_event(&mut self, event: FromSwarm) {
+        match event {
+            FromSwarm::ConnectionEstablished(opened) => {
+                self.connections.insert(opened.connection_id, (opened.peer_id, opened.endpoint.to_endpoint()));
+            }
+            FromSwarm::ConnectionClosed(closed) => {
+                self.connections.remove(&closed.connection_id);
+            }
+            FromSwarm::ListenFailure(failure) => {
+                self.handshakes.remove(&failure.connection_id);
+            }
+            _ => {}
+        }
+    }
 
     fn on_connection_handler_event(&mut self, _: PeerId, _: ConnectionId, event: Infallible) {
         match event {}

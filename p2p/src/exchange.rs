@@ -20,6 +20,9 @@ const REQUEST_SHARE: Amount = Amount { count: MAX_INBOUND, bytes: MAX_INBOUND * 
 const REQUEST_TOTAL: Amount = Amount { count: 1024, bytes: 128 * MIB };
 const REPLY_SHARE: Amount = Amount { count: MAX_STREAMS, bytes: MAX_OUTBOUND * MAX_FRAME_BYTES };
 const REPLY_TOTAL: Amount = Amount { count: 2048, bytes: 512 * MIB };
+/// Peers that share no topic with this node have room of their own, and so take none of the members'.
+const STRANGERS_REQUEST_TOTAL: Amount = Amount { count: 128, bytes: 32 * MIB };
+const STRANGERS_REPLY_TOTAL: Amount = Amount { count: 512, bytes: 128 * MIB };
 
 /// How often a request is sent, if its connection gives way to another each time.
 const MAX_TRIES: u8 = 3;
@@ -28,10 +31,15 @@ const MAX_TRIES: u8 = 3;
 pub(crate) struct Exchanges {
     askers: HashMap<OutboundRequestId, Asker>,
     standings: Standings,
-    inbox: Budget,
-    outbox: Budget,
+    members: Room,
+    strangers: Room,
     requests: mpsc::Sender<Request>,
     commands: Commands,
+}
+
+struct Room {
+    inbox: Budget,
+    outbox: Budget,
 }
 
 /// The caller of a request, and its turn among the requests to that peer.
@@ -44,9 +52,14 @@ pub(crate) struct Asker {
 
 impl Exchanges {
     pub(crate) fn new(commands: Commands, standings: Standings) -> (Self, mpsc::Receiver<Request>) {
-        let (requests, receiver) = mpsc::channel(REQUEST_TOTAL.count);
-        let (inbox, outbox) = (Budget::new(REQUEST_SHARE, REQUEST_TOTAL), Budget::new(REPLY_SHARE, REPLY_TOTAL));
-        (Self { askers: HashMap::new(), standings, inbox, outbox, requests, commands }, receiver)
+        let (requests, receiver) = mpsc::channel(REQUEST_TOTAL.count + STRANGERS_REQUEST_TOTAL.count);
+        let room = |requests, replies| Room {
+            inbox: Budget::new(REQUEST_SHARE, requests),
+            outbox: Budget::new(REPLY_SHARE, replies),
+        };
+        let (members, strangers) =
+            (room(REQUEST_TOTAL, REPLY_TOTAL), room(STRANGERS_REQUEST_TOTAL, STRANGERS_REPLY_TOTAL));
+        (Self { askers: HashMap::new(), standings, members, strangers, requests, commands }, receiver)
     }
 
     pub(crate) fn ask(&mut self, protocol: &mut Behaviour<LengthPrefixed>, peer: PeerId, mut asker: Asker) {
@@ -93,8 +106,9 @@ impl Exchanges {
     }
 
     fn admit(&self, peer: PeerId, body: Bytes, channel: ResponseChannel<ReplyBody>, peers: &Peers) -> Option<Request> {
-        let room = self.inbox.take(peer, body.len()).filter(|_| self.standings.admit_request(peer))?;
-        let reply = Reply { peer, channel, outbox: self.outbox.clone(), commands: self.commands.clone(), _room: room };
+        let Room { inbox, outbox } = if self.standings.is_member(&peer) { &self.members } else { &self.strangers };
+        let room = inbox.take(peer, body.len()).filter(|_| self.standings.admit_request(peer))?;
+        let reply = Reply { peer, channel, outbox: outbox.clone(), commands: self.commands.clone(), _room: room };
         Some(Request { from: peers.node_id(&peer)?, body, reply })
     }
 

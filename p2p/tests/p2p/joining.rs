@@ -107,6 +107,13 @@ async fn an_allow_list_keeps_out_callers_and_is_kept_in_dialling() {
 }
 
 #[test]
+fn an_address_with_a_second_host_behind_the_first_is_never_dialled() {
+    for address in ["/ip4/203.0.113.7/tcp/1/ip4/10.1.2.3/tcp/1", "/ip4/203.0.113.7/dns4/node.example/tcp/1"] {
+        assert!(!Scope::Loopback.admits(&address.parse().unwrap()), "{address}");
+    }
+}
+
+#[test]
 fn a_peer_is_believed_only_about_addresses_as_far_away_as_itself() {
     let relay = format!("/p2p/{}/p2p-circuit", id_of(1));
     for (host, admitted) in [

@@ -4,6 +4,7 @@
 
 mod cable;
 mod connections;
+mod crowding;
 mod gossip;
 mod joining;
 mod log;
