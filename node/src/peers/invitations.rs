@@ -49,10 +49,11 @@ impl Peers {
         };
         let prepared = Genesis::prepare(keys, founder, &request.name, lineup, clock::now().wall_ms, &mut rand::rng())?;
         // The acceptance is for one register, and passes to the one that these keys are for.
+        let spent = self.notes.clear(|noted| noted.id == invitation.id)?;
         if let Some(owner) = owner {
+            ensure!(spent.contains(&invitation.id), "another request has used up the acceptance");
             self.keep_consent(&offers::to_join_prepared(register_of(prepared.clone())?, &invitation), owner)?;
         }
-        self.notes.clear(|noted| noted.id == invitation.id)?;
         Ok(prepared)
     }
 

@@ -54,7 +54,9 @@ pub(crate) enum Answer {
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum AnswerError {
-    #[error("the invitation has been accepted, and its inviter may have acted on that; leave the register instead")]
+    #[error(
+        "an invitation to this register has been accepted, and its inviter may have acted on that; leave the register instead"
+    )]
     Accepted,
     #[error("a node keeps at most {MAX_ANSWERED} acceptances that have not led to a seat")]
     Full,
@@ -133,10 +135,12 @@ impl Notes {
             Answer::Decline => (InvitationStatus::Declined, None),
         };
         let (mut book, mut batch, id) = (self.book(), LocalBatch::default(), invitation.id);
-        let earlier = book.answered.get(&id).filter(|earlier| is_live(earlier));
-        if earlier
-            .is_some_and(|earlier| earlier.organization_id.is_some() && earlier.organization_id != organization_id)
-        {
+        // Several invitations can be to one register, which goes to one organisation.
+        let register = invitation.register_id.filter(|_| organization_id.is_some());
+        let is_binding =
+            |earlier: &Invitation| earlier.id == id || (register.is_some() && earlier.register_id == register);
+        let binding = book.answered.values().filter(|earlier| is_binding(earlier) && is_live(earlier));
+        if binding.filter_map(|earlier| earlier.organization_id).any(|earlier| Some(earlier) != organization_id) {
             return Err(AnswerError::Accepted);
         }
         let mut dropped = None;
@@ -154,14 +158,17 @@ impl Notes {
         Ok(answered)
     }
 
-    /// Forgets the notes that have served, and those that have expired.
-    pub(super) fn clear(&self, has_served: impl Fn(&Invitation) -> bool) -> Result<(), StoreError> {
+    /// Forgets the notes that have served, and those that have expired. Returns the ids of the answered ones.
+    pub(super) fn clear(&self, has_served: impl Fn(&Invitation) -> bool) -> Result<Vec<Digest>, StoreError> {
         let (mut book, mut batch) = (self.book(), LocalBatch::default());
         let is_spent = |invitation: &Invitation| !is_live(invitation) || has_served(invitation);
         book.waiting.retain(|_, waiting| !is_spent(&waiting.invitation));
         let spent: Vec<_> = book.answered.extract_if(.., |_, invitation| is_spent(invitation)).collect();
         spent.iter().for_each(|(id, _)| batch.delete(ANSWERED, id.as_bytes()));
-        if spent.is_empty() { Ok(()) } else { self.local.write(batch) }
+        if !spent.is_empty() {
+            self.local.write(batch)?;
+        }
+        Ok(spent.into_iter().map(|(id, _)| id).collect())
     }
 
     fn book(&self) -> MutexGuard<'_, Book> {

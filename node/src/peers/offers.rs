@@ -23,7 +23,7 @@ impl Peers {
 
     /// Notes a consent that needs no administrator's word, or no further one.
     pub(super) fn keep_consent(&self, invitation: &Invitation, owner: OrganizationId) -> anyhow::Result<()> {
-        let earlier = self.notes.get(&invitation.id).and_then(|earlier| earlier.organization_id);
+        let earlier = invitation.register_id.and_then(|register| self.notes.acceptor_of(&register));
         self.notes.answer(invitation, Answer::Accept(earlier.unwrap_or(owner)))?;
         Ok(())
     }

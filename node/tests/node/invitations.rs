@@ -1,7 +1,7 @@
 //! Invitations from nodes that are not trusted.
 
 use docketd_ledger::wire::{self, peer_request::Kind};
-use docketd_ledger::{Genesis, Lineup, NodeCard};
+use docketd_ledger::{Genesis, Lineup, NodeCard, Operation};
 use docketd_testnet::{Client, Reply, wait_until};
 use prost::Message;
 use serde_json::{Value, json};
@@ -151,4 +151,41 @@ fn a_proposer_or_a_blind_founder_is_told_to_wait_and_succeeds_once_accepted() {
     let left = admins[2].post(&format!("/api/registers/{register}/leave"), &json!({})).unwrap();
     assert_eq!(left.body["status"], "Applied", "{left:#?}");
     expect_code(&add(), "awaiting-acceptance", "asked");
+}
+
+#[test]
+fn an_acceptance_is_for_one_register_and_a_register_for_one_organisation() {
+    let network = Network::start(1);
+    let (admin, node) = (&network.admins[0], network.ids(&[0])[0].parse().unwrap());
+    let stranger = Rogue::connect(&network);
+    let card = NodeCard::decode(stranger.ask(node, Kind::Card(wire::CardRequest {})).unwrap()).unwrap();
+    let lineup = Lineup::of_validators([stranger.keys.card(), card]);
+
+    let found = || {
+        let request = wire::FoundingRequest { name: "Once".to_owned(), lineup: lineup.encode() };
+        stranger
+            .ask(node, Kind::Founding(request))
+            .ok()
+            .and_then(|reply| Genesis::countersign(&stranger.keys, reply).ok())
+    };
+    assert!(found().is_none());
+    let other = admin.post("/api/organizations", &json!({ "name": "Tenant", "subdomain": "tenant" })).unwrap();
+    let for_other = format!("accept?organizationId={}", other.field::<String>("/id").unwrap());
+    assert_eq!(answer(admin, &waiting(admin, "Once"), &for_other).status, 200);
+    let founded: Vec<_> = std::thread::scope(|scope| {
+        let asked: Vec<_> = (0..8).map(|_| scope.spawn(found)).collect();
+        asked.into_iter().filter_map(|asked| asked.join().unwrap()).collect()
+    });
+    assert_eq!((founded.len(), listed(admin, "Accepted").len()), (1, 1));
+
+    let request = wire::AcceptanceRequest {
+        genesis: founded[0].encode(),
+        roster: founded[0].roster().hash().to_field(),
+        operation: Operation::AddFollower as i32,
+        lineup: lineup.encode(),
+    };
+    stranger.ask(node, Kind::Acceptance(request)).unwrap();
+    let addition = listed(admin, "Waiting").into_iter().find(|noted| noted["kind"] == "Addition").unwrap();
+    problem::expect(&answer(admin, &addition, "accept"), 409);
+    assert_eq!(answer(admin, &addition, &for_other).status, 200);
 }

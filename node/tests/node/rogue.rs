@@ -18,7 +18,7 @@ const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
 pub(crate) struct Rogue {
     pub(crate) keys: NodeKeys,
     swarm: docketd_p2p::Network,
-    invitations: mpsc::Receiver<Genesis>,
+    invitations: Mutex<mpsc::Receiver<Genesis>>,
     overheard: Mutex<Receiver<Gossip>>,
     overheard_urgent: Mutex<Receiver<Gossip>>,
     asked: Asked,
@@ -49,12 +49,12 @@ impl Rogue {
         wait_until("the rogue sees the nodes", || Ok(swarm.peers().iter().all(|peer| peer.connected).then_some(())))
             .unwrap();
         let (overheard, overheard_urgent) = (Mutex::new(events.bulk), Mutex::new(events.urgent));
-        Self { keys, swarm, invitations, overheard, overheard_urgent, asked, view, runtime }
+        Self { keys, swarm, invitations: Mutex::new(invitations), overheard, overheard_urgent, asked, view, runtime }
     }
 
     /// The secrets of the register that it was invited to.
     pub(crate) fn register_keys(&self) -> RegisterKeys {
-        let genesis = self.invitations.try_recv().unwrap();
+        let genesis = self.invitations.lock().unwrap().try_recv().unwrap();
         genesis.roster().unwrap_keys(&genesis.register(), &self.keys).unwrap()
     }
 
