@@ -22,7 +22,9 @@ use crate::model::{
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
 #[async_trait]
-pub trait Node: Administration + Attachments + Library + Governance + Parties + Peering + Proofs + Send + Sync + 'static {
+pub trait Node:
+    Administration + Attachments + Library + Governance + Parties + Peering + Proofs + Send + Sync + 'static
+{
     /// Whether the node can do its work.
     fn health(&self) -> Health;
     /// The node's identity and addresses.
