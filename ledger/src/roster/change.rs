@@ -115,6 +115,11 @@ impl Change {
             (Operation::AddValidator, false) => {
                 seat.is_validator = true;
                 seat.is_reader |= lineup.readers_follow_validators;
+                // The node may have retired the vote key that it joined with.
+                let accepted = self.acceptance.as_ref().map(|acceptance| &acceptance.card);
+                if let Some(card) = accepted.filter(|card| card.encryption_key == seat.card.encryption_key) {
+                    seat.card = card.clone();
+                }
             }
             (Operation::AddFollower, _) if is_stranger => {}
             (Operation::AddReader, _) if !seat.is_reader => seat.is_reader = true,

@@ -2,7 +2,7 @@
 
 use docketd_ledger::Operation::{self, AddFollower, AddReader, AddValidator, RemoveFollower, RemoveReader};
 use docketd_ledger::{
-    Acceptance, Change, Genesis, GenesisError, Lineup, Roster, Transaction, TransactionId, ViewPass, wire,
+    Acceptance, Change, Genesis, GenesisError, Lineup, Roster, Transaction, TransactionId, ViewPass, VoteSecret, wire,
 };
 
 use crate::register::{Register, node, wallet};
@@ -58,6 +58,17 @@ fn a_new_validator_reads_only_while_readers_follow_validators() {
     let blind = after(&register, first, RemoveReader, 4);
     assert!(!after(&register, &blind, AddValidator, 5).is_reader(&node(5).id()));
     assert_eq!(blind.endorsements_needed(), Some(2));
+}
+
+#[test]
+fn a_promoted_follower_votes_with_the_key_that_it_has_now() {
+    let register = Register::new(1);
+    let roster = after(&register, register.genesis.roster(), AddFollower, 5);
+    let (follower, newer) = (node(5), VoteSecret::from_seed(&[77; 32]));
+    follower.add_vote_secret(newer.clone());
+    let acceptance = Some(Acceptance::sign(&follower, &register.genesis.register(), &roster.hash(), AddValidator));
+    let next = Change { operation: AddValidator, node: follower.id(), acceptance }.apply(roster.lineup()).unwrap();
+    assert_eq!(*next.seat(&follower.id()).unwrap().card.vote_key(), newer.key());
 }
 
 #[test]
