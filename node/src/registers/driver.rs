@@ -19,7 +19,7 @@ use self::outage::Outage;
 use self::progress::Progress;
 use super::inbox::{Admission, Work};
 use super::sync::answer_fetch;
-use super::transfers::{Couriers, answer_pull};
+use super::transfers::Couriers;
 use super::{Ending, Joined, Misconduct, lock};
 use crate::clock;
 
@@ -84,7 +84,6 @@ impl Driver {
             }
         };
         self.end_outage(register);
-        *lock(&register.shelf) = self.validator.shelf();
         self.carry_out(register, effects, submissions);
     }
 
@@ -97,6 +96,7 @@ impl Driver {
         if let Err(error) = self.store(register, &effects, &requests) {
             return fail(register, &error);
         }
+        *lock(&register.shelf) = self.validator.shelf();
         let settled = effects.writes.commit.as_ref().map_or(0, |commit| commit.settled.len());
         let pending = (register.pending_count() + effects.writes.pending.len() as u64).saturating_sub(settled as u64);
         register.pending_count.store(pending, Ordering::Relaxed);
@@ -126,7 +126,7 @@ impl Driver {
         self.progress.note_target(register, effects.sync_target);
         effects.false_endorsers.into_iter().for_each(|reader| register.catch(reader, Misconduct::FalseEndorsement));
         effects.fetches.into_iter().for_each(|fetch| drop(tokio::spawn(answer_fetch(register.clone(), fetch))));
-        effects.pulls.into_iter().for_each(|pull| drop(tokio::spawn(answer_pull(register.clone(), pull))));
+        self.couriers.pull(register, effects.pulls);
         self.set_alarm(register, effects.wake_at_ms);
     }
 

@@ -19,29 +19,54 @@ use super::{Joined, Registers, lock};
 const PULL_PATIENCE: Duration = Duration::from_secs(60);
 /// A filter, an answer to the member's, and a flush. What is dropped beyond that comes with the next comparison.
 const DELIVERIES_PER_MEMBER: usize = 3;
+/// A slow member's pulls outlast the validator's wait for them. One that is dropped times out, and another member is asked.
+const PULLS_PER_MEMBER: usize = 16;
 const BUSY_PAUSE: Duration = Duration::from_millis(100);
 const BUSY_TRIES: usize = 50;
 
-/// The deliveries of one register that are under way.
+/// The deliveries and pulls of one register that are under way.
 #[derive(Default)]
-pub(super) struct Couriers(BTreeMap<NodeId, JoinSet<()>>);
+pub(super) struct Couriers {
+    deliveries: Errands,
+    pulls: Errands,
+}
+
+#[derive(Default)]
+struct Errands(BTreeMap<NodeId, JoinSet<()>>);
 
 impl Couriers {
     pub(super) fn send(&mut self, register: &Arc<Joined>, deliveries: Vec<Delivery>) {
+        self.deliveries.forget_ended();
+        for delivery in deliveries {
+            let (register, membership, peer) = (register.clone(), register.membership(), delivery.peer);
+            self.deliveries.start(peer, DELIVERIES_PER_MEMBER, async move {
+                if let Err(error) = deliver(&register, &membership, delivery).await {
+                    tracing::debug!(register = %register.id, %peer, "cannot compare pools: {error:#}");
+                }
+            });
+        }
+    }
+
+    pub(super) fn pull(&mut self, register: &Arc<Joined>, pulls: Vec<Pull>) {
+        self.pulls.forget_ended();
+        for pull in pulls {
+            self.pulls.start(pull.peer, PULLS_PER_MEMBER, answer_pull(register.clone(), pull));
+        }
+    }
+}
+
+impl Errands {
+    fn forget_ended(&mut self) {
         self.0.retain(|_, under_way| {
             while under_way.try_join_next().is_some() {}
             !under_way.is_empty()
         });
-        for delivery in deliveries {
-            let under_way = self.0.entry(delivery.peer).or_default();
-            if under_way.len() < DELIVERIES_PER_MEMBER {
-                let (register, membership, peer) = (register.clone(), register.membership(), delivery.peer);
-                under_way.spawn(async move {
-                    if let Err(error) = deliver(&register, &membership, delivery).await {
-                        tracing::debug!(register = %register.id, %peer, "cannot compare pools: {error:#}");
-                    }
-                });
-            }
+    }
+
+    fn start(&mut self, peer: NodeId, most: usize, errand: impl Future<Output = ()> + Send + 'static) {
+        let under_way = self.0.entry(peer).or_default();
+        if under_way.len() < most {
+            under_way.spawn(errand);
         }
     }
 }
@@ -68,7 +93,7 @@ async fn hand_over(register: &Joined, peer: NodeId, request: wire::FrameRequest)
 }
 
 /// Carries out a pull for the validator.
-pub(super) async fn answer_pull(register: Arc<Joined>, pull: Pull) {
+async fn answer_pull(register: Arc<Joined>, pull: Pull) {
     let pulled = timeout(PULL_PATIENCE, gather(&register, pull)).await.unwrap_or_else(|late| Err(late.into()));
     let (peer, transaction) = (pull.peer, pull.transaction);
     match &pulled {
