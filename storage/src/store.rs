@@ -248,6 +248,8 @@ fn database_options() -> Options {
     // silently drop everything after it.
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     options.set_max_total_wal_size(64 * MIB as u64);
+    // For all families together, so that a burst of writes, as in catching up, does not fill each one's buffers.
+    options.set_db_write_buffer_size(24 * MIB);
     options.set_max_open_files(256);
     options.set_keep_log_file_num(4);
     options.set_max_log_file_size(8 * MIB);
