@@ -9,7 +9,9 @@ use std::str::FromStr;
 use anyhow::{Context, anyhow, ensure};
 use docketd_consensus::FalsePositiveRate;
 use docketd_ledger::NodeId;
-use docketd_p2p::{DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, Multiaddr, Transport, twin_address};
+use docketd_p2p::{
+    DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, DEFAULT_SHED_STRANGERS_ABOVE_MIB, Multiaddr, Transport, twin_address,
+};
 use serde::{Deserialize, Deserializer};
 use tracing::level_filters::LevelFilter;
 
@@ -69,6 +71,7 @@ pub(crate) struct Network {
     #[serde(default)]
     relays: Vec<Parsed<Multiaddr>>,
     gossip_fanout: Option<NonZeroU8>,
+    shed_strangers_above_mib: Option<usize>,
     #[serde(default)]
     mdns: bool,
     #[serde(default)]
@@ -88,6 +91,7 @@ impl Network {
             relay_server: self.relay_server,
             relays: plain(&self.relays),
             gossip_fanout: self.gossip_fanout.unwrap_or(DEFAULT_GOSSIP_FANOUT),
+            shed_strangers_above_mib: self.shed_strangers_above_mib.unwrap_or(DEFAULT_SHED_STRANGERS_ABOVE_MIB),
             ..docketd_p2p::Config::new(identity)
         }
     }
@@ -219,6 +223,9 @@ relays = []
 
 # How many members this node passes a message on to.
 gossip_fanout = {DEFAULT_GOSSIP_FANOUT}
+
+# While the process is larger than this, it turns away peers that share no register with it.
+shed_strangers_above_mib = {DEFAULT_SHED_STRANGERS_ABOVE_MIB}
 
 # Whether to find nodes on the local network by multicast.
 mdns = false

@@ -22,6 +22,10 @@ use clap::{Parser, Subcommand};
 
 use crate::commands::terminal::defuse;
 
+/// glibc's allocator keeps much of what is freed, so that a node's memory grows as it syncs.
+#[global_allocator]
+static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
+
 /// A peer-to-peer validator node for processes shared between organisations.
 #[derive(Parser)]
 #[command(name = "docketd", version, after_help = "Exit status: 0 fine, 1 the check or job failed, 2 wrong usage.")]

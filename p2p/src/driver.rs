@@ -30,6 +30,7 @@ use crate::hearsay::Heard;
 use crate::identity::node_id;
 use crate::network::View;
 use crate::peers::Peers;
+use crate::pressure::Pressure;
 use crate::relays::Relays;
 use crate::router::RouterEvent;
 use crate::search::Searches;
@@ -56,6 +57,7 @@ pub(crate) struct Driver {
     searches: Searches,
     next_rejoin: Instant,
     relays: Relays,
+    pressure: Pressure,
     /// Peers of another network or version that are in the log already.
     foreigners: HashSet<PeerId>,
     peers: Peers,
@@ -91,6 +93,7 @@ impl Driver {
             searches: Searches::new(shared.standings.clone()),
             next_rejoin: Instant::now(),
             relays: Relays::default(),
+            pressure: Pressure::new(config.shed_strangers_above_mib),
             foreigners: HashSet::new(),
             shared,
             peers: Peers::default(),
@@ -203,6 +206,7 @@ impl Driver {
         for peer in self.shared.standings.excluded() {
             let _ = self.swarm.disconnect_peer_id(peer);
         }
+        self.shed_strangers();
         for spare in self.peers.spare(self.swarm.local_peer_id()) {
             self.swarm.close_connection(spare);
         }
@@ -218,6 +222,15 @@ impl Driver {
             }
         }
         self.announce_arrivals();
+    }
+
+    fn shed_strangers(&mut self) {
+        self.shared.standings.set_short_of_memory(self.pressure.is_short());
+        for peer in self.peers.ids().into_iter().filter(|peer| self.shared.standings.is_shed(peer)) {
+            if !self.bootstrap.known().any(|((configured, _), _)| configured == peer) {
+                let _ = self.swarm.disconnect_peer_id(peer);
+            }
+        }
     }
 
     fn on_event(&mut self, event: SwarmEvent<BehaviourEvent>) {

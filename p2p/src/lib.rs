@@ -38,6 +38,7 @@ mod identity;
 mod link;
 mod network;
 mod peers;
+mod pressure;
 mod relays;
 mod request;
 mod router;
@@ -60,6 +61,8 @@ pub use start::{Config, StartError, start};
 pub const DEFAULT_NETWORK_NAME: &str = "docketd";
 /// How many members a node passes a frame on to, unless it is told otherwise.
 pub const DEFAULT_GOSSIP_FANOUT: std::num::NonZeroU8 = std::num::NonZeroU8::MIN.saturating_add(5);
+/// The size of the process above which it turns strangers away, unless it is told otherwise.
+pub const DEFAULT_SHED_STRANGERS_ABOVE_MIB: usize = 1024;
 /// The largest [`Lane::Bulk`] frame and the largest reply.
 pub const MAX_FRAME_BYTES: usize = 9 * MIB;
 /// The largest [`Lane::Urgent`] frame.

@@ -31,6 +31,8 @@ pub(crate) enum Refusal {
     LowScore,
     #[error("the peer connects too often")]
     TooOften,
+    #[error("the node is short of memory, and the peer shares no register with it")]
+    Shed,
 }
 
 #[derive(Default)]
@@ -42,6 +44,7 @@ struct State {
     /// In how many of this node's topics each peer is.
     memberships: HashMap<PeerId, usize>,
     records: HashMap<PeerId, Record>,
+    is_short_of_memory: bool,
 }
 
 #[derive(Default)]
@@ -82,7 +85,20 @@ impl Standings {
 
     pub(crate) fn admit_connection(&self, peer: PeerId) -> Result<(), Refusal> {
         self.check(&peer)?;
+        if self.is_shed(&peer) {
+            return Err(Refusal::Shed);
+        }
         self.lock().record(peer).connections.add(CONNECTIONS).then_some(()).ok_or(Refusal::TooOften)
+    }
+
+    pub(crate) fn set_short_of_memory(&self, is_short: bool) {
+        self.lock().is_short_of_memory = is_short;
+    }
+
+    /// Whether the peer is one that the node does without, for want of memory.
+    pub(crate) fn is_shed(&self, peer: &PeerId) -> bool {
+        let state = self.lock();
+        state.is_short_of_memory && !state.memberships.contains_key(peer) && !state.allowed.contains(peer)
     }
 
     pub(crate) fn admit_request(&self, peer: PeerId) -> bool {

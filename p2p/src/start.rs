@@ -22,7 +22,9 @@ use crate::identity::peer_id;
 use crate::link::Links;
 use crate::network::View;
 use crate::standing::Standings;
-use crate::{DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, Events, Network, transport};
+use crate::{
+    DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, DEFAULT_SHED_STRANGERS_ABOVE_MIB, Events, Network, transport,
+};
 
 /// How long a wildcard listener may take to find a network interface.
 const LISTEN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -56,6 +58,8 @@ pub struct Config {
     pub relays: Vec<Multiaddr>,
     /// How many members a frame is passed on to.
     pub gossip_fanout: NonZeroU8,
+    /// While the process is larger than this, it keeps only members and the peers that its configuration names.
+    pub shed_strangers_above_mib: usize,
 }
 
 /// What the protocols, the swarm task and the handle have in common.
@@ -84,6 +88,7 @@ impl Config {
             relay_server: false,
             relays: Vec::new(),
             gossip_fanout: DEFAULT_GOSSIP_FANOUT,
+            shed_strangers_above_mib: DEFAULT_SHED_STRANGERS_ABOVE_MIB,
         }
     }
 }

@@ -7,8 +7,8 @@ use std::sync::{Arc, OnceLock};
 
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
 use rocksdb::{
-    BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType, DBRecoveryMode,
-    IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
+    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType,
+    DBRecoveryMode, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
 };
 
 pub use self::rotation::Rotation;
@@ -261,8 +261,14 @@ fn families() -> Vec<ColumnFamilyDescriptor> {
     let describe = |family: Family| {
         let mut blocks = BlockBasedOptions::default();
         blocks.set_block_cache(&cache);
+        // Indexes and filters grow with the data. In parts, and in the cache, they take a bounded share of memory.
+        blocks.set_cache_index_and_filter_blocks(true);
+        blocks.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+        blocks.set_pin_top_level_index_and_filter(true);
+        blocks.set_pin_l0_filter_and_index_blocks_in_cache(true);
         if family == Family::State {
             blocks.set_bloom_filter(10.0, false);
+            blocks.set_partition_filters(true);
         }
         let mut options = Options::default();
         options.set_block_based_table_factory(&blocks);

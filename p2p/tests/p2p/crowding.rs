@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::time::Duration;
 
+use docketd_p2p::Config;
 use futures::StreamExt;
 use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
 use libp2p::{SwarmBuilder, identify, noise, ping, tcp, yamux};
@@ -54,6 +55,25 @@ async fn a_member_connects_when_strangers_have_taken_every_place() {
     let member = node.neighbour(2).await;
     assert_answers(&member, &mut node).await;
     assert_eq!(crowd_in(&node, 3).await, 8);
+}
+
+#[tokio::test]
+async fn a_node_that_is_short_of_memory_keeps_only_members_and_configured_peers() {
+    let bootstrap = Node::bare(quiet(101, &[])).await;
+    let mut node = Node::with(Config { shed_strangers_above_mib: 1, ..quiet(1, &[bootstrap.address()]) }).await;
+    assert_eq!(node.arrival().await, bootstrap.id);
+    // It is a member for as long as it takes to connect, so the test does not race the node's first look at its size.
+    let (topic, leaver) = (docketd_p2p::Topic([7; 32]), crate::node::id_of(100));
+    node.network.subscribe(topic, [leaver]);
+    let _leaver = Node::bare(quiet(100, &[node.address()])).await;
+    assert_eq!(node.arrival().await, leaver);
+    node.network.unsubscribe(topic);
+
+    until(|| !node.is_connected_to(leaver)).await;
+    assert_eq!(crowd_in(&node, 102).await, 0);
+    let member = node.neighbour(2).await;
+    assert_answers(&member, &mut node).await;
+    assert!(node.events.connected.is_empty() && node.is_connected_to(bootstrap.id));
 }
 
 #[tokio::test]
