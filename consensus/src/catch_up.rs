@@ -108,6 +108,11 @@ impl CatchUp {
         self.behind_since_ms = None;
     }
 
+    /// Whether a member claims a docket that this node lacks.
+    pub(crate) fn is_behind(&self) -> bool {
+        !self.claims.is_empty()
+    }
+
     /// Whether a run begins with this docket.
     pub(crate) fn holds(&self, wanted: u64) -> bool {
         self.held.iter().any(|(_, run)| run.front().map(number) == Some(wanted))

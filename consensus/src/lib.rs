@@ -22,6 +22,7 @@ mod evidence;
 mod execution;
 mod filter;
 mod gate;
+mod hold;
 mod message;
 mod objection;
 mod parked;

@@ -24,6 +24,7 @@ use crate::catch_up::CatchUp;
 use crate::endorsements::Book;
 use crate::engine::Engine;
 use crate::execution::{Draft, Executed, Rules};
+use crate::hold::Hold;
 use crate::message::Body;
 use crate::parked::Parked;
 use crate::pool::Pool;
@@ -53,6 +54,7 @@ pub struct Validator {
     engine: Option<Box<Engine>>,
     /// The result of running the latest valid proposal, kept so that sealing it need not run it again.
     prepared: Option<(DocketHash, Executed)>,
+    hold: Option<Hold>,
     parked: Parked,
     catch_up: CatchUp,
     announcer: Announcer,
@@ -120,6 +122,7 @@ impl Validator {
             may_enact: true,
             engine: None,
             prepared: None,
+            hold: None,
             parked: Parked::default(),
             catch_up: CatchUp::default(),
             announcer: Announcer::default(),
@@ -134,6 +137,19 @@ impl Validator {
     /// Has another process sign this node's votes and proposals.
     pub fn sign_with(&mut self, signer: Arc<dyn RemoteSigner>) {
         self.remote_signer = Some(signer);
+    }
+
+    /// Keeps it from voting until the others have sealed a docket after this wall time. Call it before the first step.
+    ///
+    /// It is for a node whose database is from a backup, or is new. The host passes on every [`Event::PeerHeight`]
+    /// meanwhile, and does this again after a restart unless it has seen [`Self::has_hold`] turn false.
+    pub fn hold_back(&mut self, since_ms: u64) {
+        self.hold = Some(Hold::new(since_ms));
+    }
+
+    /// Whether a [hold](Self::hold_back) has yet to end. A lone validator votes all the same.
+    pub fn has_hold(&self) -> bool {
+        self.hold.is_some()
     }
 
     /// Sets the rate of the filters with which it tells members what its pool holds.
@@ -209,7 +225,10 @@ impl Validator {
                 self.catch_up.note_claim(peer, message.height, height);
                 self.receive(step, peer, message)?;
             }
-            Event::PeerHeight(peer, claim) => self.catch_up.note_claim(peer, claim, height),
+            Event::PeerHeight(peer, claim) => {
+                self.hold.iter_mut().for_each(|hold| hold.note_height(peer, claim));
+                self.catch_up.note_claim(peer, claim, height);
+            }
             Event::Fetched(peer, dockets) => self.catch_up.note_answer(peer, dockets, &self.chain, step.now.steady_ms),
             Event::Pulled(pull, Some(transaction)) => self.take_pulled(step, pull.peer, transaction)?,
             Event::Pulled(pull, None) => self.pulls.note_failure(&pull.transaction, pull.peer, step.now.steady_ms),
@@ -276,7 +295,12 @@ impl Validator {
 
     fn votes(&self) -> bool {
         let Rules { roster, keys, .. } = &self.rules;
-        roster.validator(&keys.id()).is_some_and(|card| keys.has_vote_key(card.vote_key()))
+        roster.validator(&keys.id()).is_some_and(|card| keys.has_vote_key(card.vote_key())) && !self.is_held()
+    }
+
+    /// A lone validator has nobody to wait for, unless a member has dockets that it lost.
+    fn is_held(&self) -> bool {
+        self.hold.is_some() && (self.rules.roster.quorum() > 1 || self.catch_up.is_behind())
     }
 
     /// The sealed state, for a docket with this time.

@@ -76,7 +76,9 @@ impl Validator {
 
         step.effects.false_endorsers = self.false_endorsers(docket, &executed);
         let settled = self.settle(docket, &mut executed, obstacles);
-        let log_length = self.engine.take().map_or(0, |mut engine| {
+        let unread_log_length = self.hold.as_mut().map_or(0, |hold| std::mem::take(&mut hold.unread_log_length));
+        self.hold.take_if(|hold| hold.is_ended_by(docket.header(), self.chain.roster(), &self.rules.keys.id()));
+        let log_length = self.engine.take().map_or(unread_log_length, |mut engine| {
             // The docket makes its height's log needless, so what this step added to the log is never written.
             engine.log().length - engine.log().unwritten.len() as u32
         });

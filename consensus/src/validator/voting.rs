@@ -29,6 +29,12 @@ impl Validator {
         if log.is_empty() {
             return Ok(());
         }
+        let is_held = self.is_held();
+        if let Some(hold) = self.hold.as_mut().filter(|_| is_held) {
+            // The log may be only the start of what it did at this height. Going on from there could sign anew.
+            hold.unread_log_length = log.len() as u32;
+            return Ok(());
+        }
         let engine = Engine::start(&self.chain, self.signing(), log)?;
         engine.dockets().try_for_each(|docket| self.admit_from_proposal(step, docket))?;
         self.engine = Some(engine);
