@@ -1,6 +1,6 @@
 //! The HTTP API. `docs/api.md` is its manual.
 //!
-//! [`serve`] answers requests from a [`Node`], which has the registers, and a [`Tenant`](docketd_tenant::Tenant),
+//! A [`Server`] answers requests from a [`Node`], which has the registers, and a [`Tenant`](docketd_tenant::Tenant),
 //! which has the users. A handler reads its request, calls one of the two, and shapes the reply. A route is added
 //! together with the rule for who may call it, and both the check and the OpenAPI document come from that rule.
 
@@ -12,7 +12,9 @@ mod governance;
 mod library;
 pub mod model;
 mod node;
+mod observe;
 mod openapi;
+mod operations;
 mod parties;
 mod peering;
 mod problem;
@@ -26,7 +28,8 @@ pub use attachments::{Attachments, Download, MAX_FILE_BYTES, Upload};
 pub use governance::Governance;
 pub use library::Library;
 pub use node::{Node, NodeError, Subscription};
+pub use operations::{Operations, REQUEST_LOG_TARGET, TRACE_TARGET};
 pub use parties::Parties;
 pub use peering::Peering;
 pub use proofs::Proofs;
-pub use server::serve;
+pub use server::{Edge, IpRange, Origin, Phase, Server, Tls, TlsError};

@@ -11,22 +11,21 @@ use crate::Administration;
 use crate::Attachments;
 use crate::Governance;
 use crate::Library;
+use crate::Operations;
 use crate::Parties;
 use crate::Peering;
 use crate::Proofs;
 use crate::model::{
-    ActionDetails, ActionReply, Asker, ChainCheck, Docket, Event, EventFilter, Health, HistoryEntry, Instance,
-    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
-    StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
+    ActionDetails, ActionReply, Asker, ChainCheck, Docket, Event, EventFilter, HistoryEntry, Instance, InstanceAction,
+    InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register, StartableBlueprint, Terms,
+    Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
 };
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
 #[async_trait]
 pub trait Node:
-    Administration + Attachments + Library + Governance + Parties + Peering + Proofs + Send + Sync + 'static
+    Administration + Attachments + Library + Governance + Operations + Parties + Peering + Proofs + Send + Sync + 'static
 {
-    /// Whether the node can do its work.
-    fn health(&self) -> Health;
     /// The node's identity and addresses.
     fn info(&self) -> NodeInfo;
 

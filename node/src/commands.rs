@@ -1,6 +1,8 @@
 //! One module for each subcommand, and what they share.
 
+pub(crate) mod backup;
 pub(crate) mod blueprint;
+pub(crate) mod doctor;
 pub(crate) mod export;
 pub(crate) mod inbox;
 pub(crate) mod init;
@@ -11,6 +13,7 @@ pub(crate) mod receipt;
 pub(crate) mod register;
 pub(crate) mod run;
 pub(crate) mod signer;
+pub(crate) mod status;
 pub(crate) mod testnet;
 pub(crate) mod verify;
 pub(crate) mod wallet;
@@ -22,4 +25,5 @@ mod measure;
 mod new_file;
 mod progress;
 mod remote;
+mod signals;
 pub(crate) mod terminal;

@@ -1,40 +1,43 @@
-//! `config.toml`.
+//! A node's settings: flags, then the environment, then `config.toml`, then defaults.
+
+mod layers;
+mod template;
 
 use std::fmt::Display;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::num::{NonZeroU8, NonZeroU32};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, anyhow, ensure};
+use docketd_api::{Edge, IpRange, Origin};
 use docketd_consensus::FalsePositiveRate;
 use docketd_ledger::NodeId;
-use docketd_p2p::{
-    DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, DEFAULT_SHED_STRANGERS_ABOVE_MIB, Multiaddr, Transport, twin_address,
-};
+use docketd_p2p::{DEFAULT_GOSSIP_FANOUT, DEFAULT_NETWORK_NAME, DEFAULT_SHED_STRANGERS_ABOVE_MIB, Multiaddr};
 use serde::{Deserialize, Deserializer};
 use tracing::level_filters::LevelFilter;
 
-pub(crate) const DEFAULT_API_LISTEN: &str = "127.0.0.1:7400";
+pub(crate) use self::layers::Setting;
+pub(crate) use self::template::Template;
+
+pub(crate) const DEFAULT_API_LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 7400);
 pub(crate) const DEFAULT_P2P_LISTEN: &str = "/ip4/0.0.0.0/tcp/7401";
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
 pub(crate) struct Config {
     pub(crate) api: Api,
     pub(crate) network: Network,
-    #[serde(default)]
     pub(crate) library: Library,
-    #[serde(default)]
     pub(crate) files: Files,
-    #[serde(default)]
+    pub(crate) storage: Storage,
     pub(crate) log: Log,
-    #[serde(default)]
+    pub(crate) telemetry: Telemetry,
     pub(crate) keys: Keys,
     pub(crate) signer: Option<Signer>,
 }
 
-/// A path that is not absolute starts at the home, here and in [`Signer`].
+/// A path that is not absolute starts at the home, here and in every other section.
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Keys {
@@ -47,42 +50,74 @@ pub(crate) struct Signer {
     pub(crate) socket: PathBuf,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
 pub(crate) struct Api {
-    pub(crate) listen: SocketAddr,
+    listen: Option<Parsed<SocketAddr>>,
+    pub(crate) tls_certificate: Option<PathBuf>,
+    pub(crate) tls_key: Option<PathBuf>,
+    pub(crate) tls_self_signed: bool,
+    pub(crate) tls_names: Vec<Parsed<String>>,
+    allowed_ips: Vec<Parsed<IpRange>>,
+    trusted_proxies: Vec<Parsed<IpRange>>,
+    cors_origins: Vec<Parsed<Origin>>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+impl Api {
+    pub(crate) fn listen(&self) -> SocketAddr {
+        self.listen.as_ref().map_or(DEFAULT_API_LISTEN, |address| address.0)
+    }
+
+    pub(crate) fn has_tls(&self) -> bool {
+        self.tls_self_signed || self.tls_certificate.is_some()
+    }
+
+    /// Whether passwords and tokens would cross a network in the clear. A trusted proxy is taken to add TLS.
+    pub(crate) fn is_exposed(&self) -> bool {
+        !self.listen().ip().is_loopback() && !self.has_tls() && self.trusted_proxies.is_empty()
+    }
+
+    pub(crate) fn url_at(&self, address: SocketAddr) -> String {
+        format!("{}://{address}", if self.has_tls() { "https" } else { "http" })
+    }
+
+    pub(crate) fn edge(&self) -> Edge {
+        Edge {
+            allowed_ips: plain(&self.allowed_ips),
+            trusted_proxies: plain(&self.trusted_proxies),
+            cors_origins: plain(&self.cors_origins),
+        }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
 pub(crate) struct Network {
-    pub(crate) listen: Vec<Parsed<Multiaddr>>,
-    #[serde(default)]
-    pub(crate) bootstrap: Vec<Parsed<Multiaddr>>,
-    #[serde(default)]
+    listen: Option<Vec<Parsed<Multiaddr>>>,
+    bootstrap: Vec<Parsed<Multiaddr>>,
     pub(crate) trusted_peers: Vec<NodeId>,
     name: Option<String>,
-    #[serde(default)]
     allowed_peers: Vec<NodeId>,
-    #[serde(default)]
     external_addresses: Vec<Parsed<Multiaddr>>,
-    #[serde(default)]
     relay_server: bool,
-    #[serde(default)]
     relays: Vec<Parsed<Multiaddr>>,
     gossip_fanout: Option<NonZeroU8>,
     shed_strangers_above_mib: Option<usize>,
-    #[serde(default)]
     mdns: bool,
-    #[serde(default)]
     pub(crate) duplicate_false_positive_rate: FalsePositiveRate,
+}
+
+fn default_p2p_listen() -> Vec<Parsed<Multiaddr>> {
+    [DEFAULT_P2P_LISTEN, "/ip4/0.0.0.0/udp/7401/quic-v1"]
+        .iter()
+        .filter_map(|text| text.parse().ok().map(Parsed))
+        .collect()
 }
 
 impl Network {
     pub(crate) fn swarm(&self, identity: [u8; 32]) -> docketd_p2p::Config {
-        let plain = |addresses: &[Parsed<Multiaddr>]| addresses.iter().map(|address| address.0.clone()).collect();
         docketd_p2p::Config {
-            listen: plain(&self.listen),
+            listen: plain(self.listen.as_ref().unwrap_or(&default_p2p_listen())),
             bootstrap: plain(&self.bootstrap),
             name: self.name.as_deref().unwrap_or(DEFAULT_NETWORK_NAME).to_owned(),
             mdns: self.mdns,
@@ -130,12 +165,44 @@ impl Default for Files {
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Log {
     pub(crate) level: Parsed<LevelFilter>,
+    pub(crate) format: LogFormat,
+    pub(crate) requests: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
 }
 
 impl Default for Log {
     fn default() -> Self {
-        Self { level: Parsed(LevelFilter::INFO) }
+        Self { level: Parsed(LevelFilter::INFO), format: LogFormat::Text, requests: false }
     }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Storage {
+    pub(crate) low_disk_mib: u64,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self { low_disk_mib: 1024 }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Telemetry {
+    pub(crate) otlp_endpoint: Option<Parsed<reqwest::Url>>,
+    pub(crate) sample_ratio: Option<f64>,
+}
+
+fn plain<T: Clone>(values: &[Parsed<T>]) -> Vec<T> {
+    values.iter().map(|value| value.0.clone()).collect()
 }
 
 /// A value that is written as a string. Stray spaces around it are ignored.
@@ -153,14 +220,22 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
 
 impl Config {
     pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
-        Ok(Self::read_with_text(path)?.0)
+        Self::read_under(path, &[])
+    }
+
+    pub(crate) fn read_under(path: &Path, flags: &[Setting]) -> anyhow::Result<Self> {
+        let (mut config, text) = Self::read_with_text(path)?;
+        let mut table = text.parse()?;
+        for setting in Setting::from_environment()?.iter().chain(flags) {
+            config = setting.lay_on(&mut table)?;
+        }
+        Ok(config)
     }
 
     fn read_with_text(path: &Path) -> anyhow::Result<(Self, String)> {
         let read = || -> anyhow::Result<_> {
             let text = docketd_blueprint::json::decode_text(&std::fs::read(path)?)?.to_string();
-            // The parser quotes the line, where someone may have put a key.
-            Ok((toml::from_str(&text).map_err(|error| anyhow!(without_keys(&error.to_string())))?, text))
+            Ok((toml::from_str(&text).map_err(|error| explain(&error))?, text))
         };
         read().with_context(|| format!("cannot read {}", path.display()))
     }
@@ -175,95 +250,13 @@ impl Config {
         ensure!(named == socket, "{} has another signer.socket already: {}", path.display(), named.display());
         Ok(text)
     }
+}
 
-    /// The file that `init` writes.
-    pub(crate) fn template(
-        api_listen: SocketAddr,
-        p2p_listen: &Multiaddr,
-        master_file: Option<&Path>,
-    ) -> anyhow::Result<String> {
-        let master_file = match master_file {
-            Some(path) => format!("master_file = {}", quoted(path)?),
-            None => r#"# master_file = "/etc/docketd/master.key""#.to_owned(),
-        };
-        let quic = twin_address(p2p_listen).filter(|twin| Transport::of(twin) == Transport::Quic);
-        let p2p_listen =
-            toml::Value::from(Vec::from_iter([p2p_listen].into_iter().chain(&quic).map(ToString::to_string)));
-        let Library { max_items, max_mib, allow_private_imports } = Library::default();
-        let Files { max_unclaimed_mib, max_member_unclaimed_mib, keep_unclaimed_seconds } = Files::default();
-        Ok(format!(
-            r#"# A docketd node. It reads this file when it starts.
-
-[api]
-# Where the HTTP API listens. It speaks plain HTTP: put a TLS proxy in front before you move it off loopback.
-listen = "{api_listen}"
-
-[network]
-# Nodes talk only to nodes whose network has the same name.
-name = "{DEFAULT_NETWORK_NAME}"
-
-# Where other nodes connect, as TCP and QUIC multiaddresses.
-listen = {p2p_listen}
-
-# Nodes to join through and stay connected to, such as "/dns4/node.example.org/udp/7401/quic-v1/p2p/12D3KooW...".
-# One is enough: the node finds the others, and remembers them.
-bootstrap = []
-
-# If it is not empty, the ids of the only nodes that this node talks to.
-allowed_peers = []
-
-# Where others reach this node, if that is not where it listens: a forwarded port, say.
-external_addresses = []
-
-# Whether this node carries connections between nodes that are behind NATs. It must be reachable itself.
-relay_server = false
-
-# Relays to be reachable through. A node that is not reachable also uses the relays that it finds.
-relays = []
-
-# How many members this node passes a message on to.
-gossip_fanout = {DEFAULT_GOSSIP_FANOUT}
-
-# While the process is larger than this, it turns away peers that share no register with it.
-shed_strangers_above_mib = {DEFAULT_SHED_STRANGERS_ABOVE_MIB}
-
-# Whether to find nodes on the local network by multicast.
-mdns = false
-
-# The ids of the nodes whose registers this node joins when invited. Any other invitation waits for an administrator.
-# Such a register belongs to this node's first organisation.
-trusted_peers = []
-
-# How often the Bloom filters of transactions may err. A higher rate makes them smaller, and loses nothing.
-# duplicate_false_positive_rate = 0.01
-
-[library]
-# The most drafts, templates and schemas that one organisation keeps: in number, and in MiB.
-max_items = {max_items}
-max_mib = {max_mib}
-
-# Whether a schema may be imported from loopback, private and other addresses that are not public.
-# If true, the administrator of any organisation here can make this node send a GET into those networks.
-allow_private_imports = {allow_private_imports}
-
-[files]
-# The most MiB of attachments that no sealed action refers to: for one organisation here, and for one other node.
-max_unclaimed_mib = {max_unclaimed_mib}
-max_member_unclaimed_mib = {max_member_unclaimed_mib}
-
-# How long such a file is kept. Other members count on a day, so do not shorten it in a shared register.
-keep_unclaimed_seconds = {keep_unclaimed_seconds}
-
-[keys]
-# A file that holds the master key, in place of keys/master.key. DOCKETD_MASTER_KEY and a systemd credential come first.
-{master_file}
-
-[log]
-# One of error, warn, info, debug and trace.
-level = "info"
-"#
-        ))
-    }
+fn explain(error: &toml::de::Error) -> anyhow::Error {
+    let unknown = error.message().strip_prefix("unknown field `").and_then(|rest| rest.split_once('`'));
+    let suggestion = unknown.map(|(key, _)| layers::suggest_key(key)).unwrap_or_default();
+    // The parser quotes the line, where someone may have put a key.
+    anyhow!("{}{suggestion}", without_keys(error.to_string().trim_end()))
 }
 
 fn quoted(path: &Path) -> anyhow::Result<toml::Value> {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 
 /// The `--home` flag.
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(crate) struct Home {
     /// The node's folder
     #[arg(long = "home", env = "DOCKETD_HOME", value_name = "DIR")]
@@ -36,22 +36,32 @@ impl Home {
         self.path.join("keys")
     }
 
+    pub(crate) fn tls(&self) -> PathBuf {
+        self.path.join("tls")
+    }
+
     /// Keeps every other docketd process out of an existing home, until the file is dropped.
     pub(crate) fn claim(&self) -> anyhow::Result<File> {
-        if !self.config().exists() {
-            let path = self.path.display();
-            bail!("{path} is not a node's home: it has no config.toml. Make one with `docketd init --home {path}`");
-        }
+        self.check_is_one()?;
         lock(&self.path)
     }
 
+    pub(crate) fn check_is_one(&self) -> anyhow::Result<()> {
+        let path = self.path.display();
+        if !self
+            .config()
+            .try_exists()
+            .with_context(|| format!("cannot read {path}; run docketd as the user that owns it"))?
+        {
+            bail!("{path} is not a node's home: it has no config.toml. Make one with `docketd init --home {path}`");
+        }
+        Ok(())
+    }
+
     /// Makes the folder if need be, and keeps every other docketd process out of it.
-    pub(crate) fn claim_new(&self) -> anyhow::Result<File> {
+    pub(crate) fn claim_folder(&self) -> anyhow::Result<File> {
         let made = DirBuilder::new().recursive(true).mode(0o700).create(&self.path);
         made.with_context(|| format!("cannot make {}", self.path.display()))?;
-        if let Some(part) = [self.config(), self.keys(), self.database()].iter().find(|part| part.exists()) {
-            bail!("{} exists already, and init never overwrites. Choose another --home", part.display());
-        }
         lock(&self.path)
     }
 }

@@ -74,13 +74,17 @@ impl Seeds {
 
 impl Home {
     pub(crate) fn read_seeds(&self) -> anyhow::Result<Seeds> {
+        self.read_seeds_under(&Config::read(&self.config())?)
+    }
+
+    pub(crate) fn read_seeds_under(&self, config: &Config) -> anyhow::Result<Seeds> {
         ensure!(
             !rotation::is_unfinished(self),
             "a rotation of the master key was interrupted, and nothing is lost. \
              Finish it: run `docketd keys rotate --home {}` again, with the same keys",
             self.path().display()
         );
-        Seeds::read(&self.keys(), self.find_master_key()?)
+        Seeds::read(&self.keys(), self.master_key_under(config)?)
     }
 
     /// `master_file` is what the configuration is going to name.
@@ -98,7 +102,11 @@ impl Home {
     }
 
     fn find_master_key(&self) -> anyhow::Result<MasterKey> {
-        let configured = Config::read(&self.config())?.keys.master_file.map(|path| self.path().join(path));
+        self.master_key_under(&Config::read(&self.config())?)
+    }
+
+    fn master_key_under(&self, config: &Config) -> anyhow::Result<MasterKey> {
+        let configured = config.keys.master_file.as_ref().map(|path| self.path().join(path));
         NODE_SOURCES.find(configured.as_deref(), &self.keys())
     }
 }

@@ -1,12 +1,18 @@
 //! `docketd`: a peer-to-peer validator node for processes shared between organisations.
 
 mod acquaintances;
+mod backup;
+mod certificate;
 mod clock;
 mod commands;
 mod config;
+mod control;
+mod database;
+mod descriptors;
 mod export;
 mod faults;
 mod files;
+mod health;
 mod home;
 mod import;
 mod keys;
@@ -15,10 +21,12 @@ mod peers;
 mod registers;
 mod service;
 mod signer;
+mod telemetry;
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::terminal::defuse;
 
@@ -40,6 +48,16 @@ enum Command {
     Init(commands::init::Init),
     /// Run a node until SIGTERM or Ctrl-C
     Run(commands::run::Run),
+    /// Show a running node's health, peers and registers
+    Status(commands::status::Status),
+    /// Exit with 0 if a node runs and is not Unhealthy
+    Healthcheck(commands::status::Healthcheck),
+    /// Look for what would keep a node from starting, or from running well
+    Doctor(commands::doctor::Doctor),
+    /// Copy all of a node, running or stopped, to a new folder
+    Backup(commands::backup::Take),
+    /// Make a home from a backup
+    Restore(commands::backup::Restore),
     /// Check an export, or the registers of a stopped node, from the genesis
     Verify(commands::verify::Verify),
     /// Write one register of a stopped node to a file that anyone can check
@@ -68,12 +86,27 @@ enum Command {
     Inbox(commands::inbox::Inbox),
     /// Sign in, and print a token for DOCKETD_TOKEN
     Login(commands::login::Login),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // The generator would panic on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "docketd", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Init(command) => command.execute(),
         Command::Run(command) => command.execute(),
+        Command::Status(command) => command.execute(),
+        Command::Healthcheck(command) => command.execute(),
+        Command::Doctor(command) => command.execute(),
+        Command::Backup(command) => command.execute().map_err(defuse),
+        Command::Restore(command) => command.execute().map_err(defuse),
+        Command::Completions { shell } => print_completions(shell),
         Command::Verify(command) => command.execute().map_err(defuse),
         Command::Export(command) => command.execute().map_err(defuse),
         Command::Receipt(command) => command.execute().map_err(defuse),
@@ -90,7 +123,8 @@ fn main() -> ExitCode {
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            // The log may be on the very disk that is full.
+            let _ = writeln!(std::io::stderr(), "error: {error:#}");
             ExitCode::FAILURE
         }
     }

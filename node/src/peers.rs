@@ -2,6 +2,7 @@
 
 mod acceptances;
 mod answering;
+mod clocks;
 mod collecting;
 mod deferral;
 mod heights;
@@ -20,6 +21,7 @@ use docketd_p2p::{Events, Gossip, Verdict};
 use docketd_tenant::{OrganizationId, Tenant};
 use tokio::sync::{Semaphore, mpsc};
 
+use self::clocks::Clocks;
 pub(crate) use self::deferral::Deferral;
 use self::notes::Notes;
 pub(crate) use self::notes::{Answer, AnswerError};
@@ -46,6 +48,7 @@ pub(crate) struct Peers {
     /// The views that are being fetched.
     fetching: KeyLocks,
     checking: Arc<Semaphore>,
+    clocks: Arc<Clocks>,
     started: Instant,
 }
 
@@ -65,6 +68,7 @@ impl Peers {
             catch_ups: Arc::new(Semaphore::new(CONCURRENT_CATCH_UPS)),
             fetching: KeyLocks::default(),
             checking: Arc::new(Semaphore::new(CONCURRENT_VIEW_CHECKS)),
+            clocks: Arc::default(),
             started: Instant::now(),
         };
         peers.clear_seated();

@@ -4,6 +4,7 @@ mod bell;
 mod conduct;
 mod driver;
 mod evidence;
+mod hold;
 mod inbox;
 mod joined;
 mod requests;
@@ -28,6 +29,7 @@ use tokio::sync::watch;
 
 use self::bell::Bell;
 pub(crate) use self::conduct::Misconduct;
+pub(crate) use self::hold::{begin_holds, lift_holds};
 pub(crate) use self::joined::{Ending, Joined};
 pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
 use self::settings::AllSettings;
@@ -35,6 +37,7 @@ pub(crate) use self::settings::Settings;
 pub(crate) use self::vote_keys::count_vote_keys;
 use crate::faults::Faults;
 use crate::signer::SignerLink;
+use crate::telemetry::Metrics;
 
 /// About as many transactions as one register's pool can hold.
 const REMEMBERED_SIGNATURES: usize = 50_000;
@@ -69,6 +72,7 @@ pub(crate) struct Shared {
     pub(crate) network: Network,
     pub(crate) blueprints: Blueprints,
     pub(crate) seen: Seen,
+    pub(crate) metrics: Metrics,
     filter_rate: FalsePositiveRate,
     /// Rings whenever any register has stored a docket.
     pub(crate) sealed: watch::Sender<()>,
@@ -113,6 +117,7 @@ impl Registers {
             network,
             blueprints: Blueprints::default(),
             seen: Seen::at_rate(REMEMBERED_SIGNATURES, filter_rate.get()),
+            metrics: Metrics::default(),
             filter_rate,
             sealed: watch::Sender::new(()),
             unread: Bell::default(),

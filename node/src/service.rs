@@ -20,6 +20,7 @@ mod library;
 mod lists;
 mod names;
 mod node;
+mod operations;
 mod participants;
 mod parties;
 mod peering;
@@ -48,6 +49,7 @@ use self::events::Streams;
 use self::shelves::Shelves;
 use self::versions::Labels;
 use crate::config;
+use crate::health::Monitor;
 use crate::import::Reach;
 use crate::peers::Peers;
 use crate::registers::{Joined, KeyLocks, Registers};
@@ -57,6 +59,7 @@ use crate::registers::{Joined, KeyLocks, Registers};
 pub(crate) struct Service {
     registers: Registers,
     peers: Peers,
+    monitor: Monitor,
     tenant: Tenant,
     /// Checking a chain takes a whole core, so one check runs at a time.
     verifying: Arc<Semaphore>,
@@ -97,7 +100,8 @@ fn may_be_stale(error: &NodeError) -> bool {
 }
 
 impl Service {
-    pub(crate) fn new(registers: Registers, peers: Peers, tenant: Tenant, library: &config::Library) -> Self {
+    pub(crate) fn new(monitor: Monitor, tenant: Tenant, library: &config::Library) -> Self {
+        let Monitor { registers, peers, .. } = monitor.clone();
         Self {
             shelves: Arc::new(Shelves::new(registers.shared().store.local(), library)),
             labels: Arc::default(),
@@ -105,6 +109,7 @@ impl Service {
             reach: if library.allow_private_imports { Reach::Anywhere } else { Reach::Public },
             registers,
             peers,
+            monitor,
             tenant,
             verifying: Arc::new(Semaphore::new(1)),
             parsing: Arc::new(Semaphore::new(4)),
@@ -121,7 +126,8 @@ impl Service {
         work: impl FnOnce(&Self, &Caller) -> Reply<T> + Send + 'static,
     ) -> Reply<T> {
         let (service, caller) = (self.clone(), caller.clone());
-        tokio::task::spawn_blocking(move || work(&service, &caller)).await.map_err(internal)?
+        let request = tracing::Span::current();
+        tokio::task::spawn_blocking(move || request.in_scope(|| work(&service, &caller))).await.map_err(internal)?
     }
 
     /// The same, once one of `places` is free. The work keeps its place even if the client goes away.

@@ -61,7 +61,7 @@ impl Behaviour {
         };
         let mdns = config.mdns.then(|| mdns::tokio::Behaviour::new(mdns::Config::default(), local));
         Ok(Self {
-            door: Door::new(shared.standings.clone()),
+            door: Door::new(shared.standings.clone(), config.descriptors),
             ping: ping::Behaviour::new(ping::Config::new().with_interval(PING_INTERVAL).with_timeout(PING_TIMEOUT)),
             urgent: Router::new(Lane::Urgent, config.gossip_fanout.get().into(), shared)?,
             identify: identify::Behaviour::new(identify),

@@ -13,7 +13,8 @@ use crate::address::{can_dial, origin};
 use crate::standing::Standings;
 
 const MAX_HANDSHAKES: usize = 256;
-const MAX_HANDSHAKES_PER_ORIGIN: usize = 64;
+/// One host has only this part of the handshakes.
+const ORIGINS_TO_FILL: usize = 4;
 /// Incoming ones. A member's are not counted, so that strangers cannot take its place.
 const MAX_STRANGER_CONNECTIONS: usize = 512;
 /// Each side may dial on three transports at once, and punch a hole. All but one are closed soon after.
@@ -22,6 +23,8 @@ const MAX_CONNECTIONS_PER_PEER: usize = 8;
 /// libp2p's own connection limits know no members, and keep an entry for every peer that ever connected.
 pub(crate) struct Door {
     standings: Standings,
+    max_handshakes: usize,
+    max_strangers: usize,
     /// Where each incoming handshake comes from.
     handshakes: HashMap<ConnectionId, Multiaddr>,
     connections: HashMap<ConnectionId, (PeerId, Endpoint)>,
@@ -33,15 +36,17 @@ enum Closed {
     Address(Multiaddr),
     #[error("too many handshakes are under way")]
     Handshakes,
-    #[error("the node has {MAX_STRANGER_CONNECTIONS} connections from peers that share no register with it")]
+    #[error("the node has all the connections that it takes from peers that share no register with it")]
     Strangers,
     #[error("the peer has {MAX_CONNECTIONS_PER_PEER} connections")]
     Connections,
 }
 
 impl Door {
-    pub(crate) fn new(standings: Standings) -> Self {
-        Self { standings, handshakes: HashMap::new(), connections: HashMap::new() }
+    pub(crate) fn new(standings: Standings, descriptors: usize) -> Self {
+        let max_handshakes = MAX_HANDSHAKES.min(descriptors / 3);
+        let max_strangers = MAX_STRANGER_CONNECTIONS.min(descriptors - max_handshakes);
+        Self { standings, max_handshakes, max_strangers, handshakes: HashMap::new(), connections: HashMap::new() }
     }
 
     fn find_room(&self, peer: PeerId, side: Endpoint) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
@@ -49,7 +54,7 @@ impl Door {
         let strangers = || self.connections.values().filter(|(peer, side)| is_counted(peer, *side)).count();
         if self.connections.values().filter(|(other, _)| *other == peer).count() >= MAX_CONNECTIONS_PER_PEER {
             Err(ConnectionDenied::new(Closed::Connections))
-        } else if is_counted(&peer, side) && strangers() >= MAX_STRANGER_CONNECTIONS {
+        } else if is_counted(&peer, side) && strangers() >= self.max_strangers {
             Err(ConnectionDenied::new(Closed::Strangers))
         } else {
             Ok(dummy::ConnectionHandler)
@@ -83,7 +88,7 @@ impl NetworkBehaviour for Door {
     ) -> Result<(), ConnectionDenied> {
         let origin = origin(remote);
         let from_there = self.handshakes.values().filter(|other| **other == origin).count();
-        if self.handshakes.len() >= MAX_HANDSHAKES || from_there >= MAX_HANDSHAKES_PER_ORIGIN {
+        if self.handshakes.len() >= self.max_handshakes || from_there >= self.max_handshakes.div_ceil(ORIGINS_TO_FILL) {
             return Err(ConnectionDenied::new(Closed::Handshakes));
         }
         self.handshakes.insert(connection, origin);

@@ -60,6 +60,8 @@ pub struct Config {
     pub gossip_fanout: NonZeroU8,
     /// While the process is larger than this, it keeps only members and the peers that its configuration names.
     pub shed_strangers_above_mib: usize,
+    /// How many file descriptors handshakes and strangers may take together.
+    pub descriptors: usize,
 }
 
 /// What the protocols, the swarm task and the handle have in common.
@@ -89,7 +91,23 @@ impl Config {
             relays: Vec::new(),
             gossip_fanout: DEFAULT_GOSSIP_FANOUT,
             shed_strangers_above_mib: DEFAULT_SHED_STRANGERS_ABOVE_MIB,
+            descriptors: usize::MAX,
         }
+    }
+
+    /// Finds the first thing that [`start`] would refuse, but for a port, without touching the network.
+    pub fn check(&self) -> Result<(), StartError> {
+        Dialect::new(&self.name)?;
+        Bootstrap::new(&self.bootstrap, &self.relays, libp2p::PeerId::random())?;
+        let external = self.external_addresses.iter().find(|address| !can_dial(address));
+        external.map_or(Ok(()), |address| Err(StartError::External(address.clone())))
+    }
+
+    /// Whether each listening address can be bound just now.
+    pub fn check_ports(&self) -> Result<(), StartError> {
+        self.listen.iter().try_for_each(|address| {
+            transport::check_free(address).map_err(|cause| StartError::Listen { address: address.clone(), cause })
+        })
     }
 }
 
@@ -97,7 +115,9 @@ impl Config {
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     /// A listening address is in use, not this machine's, or neither TCP nor QUIC.
-    #[error("cannot listen on {address}: {cause}")]
+    #[error(
+        "cannot listen on {address}: {cause}. Stop any program that has the port, or choose another address in network.listen"
+    )]
     Listen {
         /// The address as configured.
         address: Multiaddr,
@@ -129,6 +149,9 @@ pub enum StartError {
 
 /// Binds the listening addresses, spawns the swarm task, and returns once every listener is up.
 pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> {
+    config.check()?;
+    // All checks come first: one of an IPv6 wildcard would trip over our own IPv4 listener on that port.
+    config.check_ports()?;
     // libp2p wipes the seed that it is lent.
     let keypair = Keypair::ed25519_from_bytes(&mut config.identity).map_err(StartError::setup)?;
     let local = keypair.public().to_peer_id();
@@ -146,9 +169,6 @@ pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> 
     let settings = swarm::Config::with_tokio_executor().with_idle_connection_timeout(Duration::MAX);
     let mut swarm = Swarm::new(transport::build(&keypair, &shared.links, circuits)?, behaviour, local, settings);
     for address in &config.external_addresses {
-        if !can_dial(address) {
-            return Err(StartError::External(address.clone()));
-        }
         swarm.add_external_address(without_peer_id(address));
     }
     let mut starting = listen(&mut swarm, config.listen.clone())?;
@@ -170,10 +190,6 @@ fn listen(
     swarm: &mut Swarm<Behaviour>,
     addresses: Vec<Multiaddr>,
 ) -> Result<HashMap<ListenerId, Multiaddr>, StartError> {
-    // All checks come first: one of an IPv6 wildcard would trip over our own IPv4 listener on that port.
-    for address in &addresses {
-        transport::check_free(address).map_err(|cause| StartError::Listen { address: address.clone(), cause })?;
-    }
     let listen_on = |address: Multiaddr| match swarm.listen_on(address.clone()) {
         Ok(listener) => Ok((listener, address)),
         Err(TransportError::Other(cause)) => Err(StartError::Listen { address, cause }),

@@ -8,7 +8,7 @@ use docketd_consensus::ReadError;
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     /// RocksDB could not open the folder.
-    #[error("cannot open the database in {path}: {cause}")]
+    #[error("cannot open the database in {path}: {cause}{}", remedy(.cause))]
     Open {
         /// The database's folder.
         path: PathBuf,
@@ -33,11 +33,14 @@ pub enum StoreError {
     #[error("cannot rewrite the database's files; the LOG file in its folder says why")]
     Compaction,
     /// A read failed.
-    #[error("cannot read from the database: {0}")]
+    #[error("cannot read from the database: {0}{remedy}", remedy = remedy(.0))]
     Read(rocksdb::Error),
     /// A write failed. The node must stop: it can keep no promise that needs the disk.
-    #[error("cannot write to the database: {0}")]
+    #[error("cannot write to the database: {0}{remedy}", remedy = remedy(.0))]
     Write(rocksdb::Error),
+    /// No copy could be made. The database itself is as it was.
+    #[error("cannot make a checkpoint of the database: {0}")]
+    Checkpoint(rocksdb::Error),
     /// A record is not what was written.
     #[error("the stored {what} is damaged: {cause}")]
     Damaged {
@@ -57,6 +60,23 @@ impl StoreError {
     /// For a record that another record promises.
     pub fn missing(what: &'static str) -> Self {
         Self::damaged(what)("it is missing")
+    }
+}
+
+/// RocksDB tells the kinds of I/O error apart only in its message.
+fn remedy(cause: &rocksdb::Error) -> &'static str {
+    let says = |words| cause.as_ref().contains(words);
+    if says("No space left") || says("quota exceeded") {
+        ". The disk is full: make room, and start the node again. Nothing that it acknowledged is lost"
+    } else if says("Too many open files") {
+        ". Raise the limit on open files, and start the node again"
+    } else if says("Permission denied") {
+        ". Run docketd as the user that owns the home"
+    } else if cause.kind() == rocksdb::ErrorKind::Corruption {
+        ". The database is damaged: restore a backup with `docketd restore`, or move the folder db away and start \
+         the node, which then fetches its registers from the other members"
+    } else {
+        ""
     }
 }
 

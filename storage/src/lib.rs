@@ -2,7 +2,7 @@
 //!
 //! A [`Store`] holds each register's chain with the state derived from it ([`RegisterStore`]), and the records that
 //! never leave the node ([`Local`]). A write is atomic. Secret values are encrypted under the node's master key.
-//! A failed read is an error, never "absent", and a failed write is reported to the whole node.
+//! A failed read is an error, never "absent", and it is reported, like a failed write, to the whole node.
 
 mod error;
 mod feed;

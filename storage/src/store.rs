@@ -1,6 +1,7 @@
 //! Opening the database, and the reads and writes that everything else is made of.
 
 mod rotation;
+mod upkeep;
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -29,7 +30,7 @@ type FailureHook = Box<dyn Fn(&StoreError) + Send + Sync>;
 struct Shared {
     db: DB,
     master_key: SymmetricKey,
-    on_write_failure: OnceLock<FailureHook>,
+    on_failure: OnceLock<FailureHook>,
     numberings: Numberings,
 }
 
@@ -90,24 +91,12 @@ impl Store {
 
     fn wrap(path: &Path, db: Result<DB, rocksdb::Error>, master_key: SymmetricKey) -> Result<Self, StoreError> {
         let db = db.map_err(|cause| StoreError::Open { path: path.to_owned(), cause })?;
-        Ok(Self(Arc::new(Shared {
-            db,
-            master_key,
-            on_write_failure: OnceLock::new(),
-            numberings: Numberings::default(),
-        })))
+        Ok(Self(Arc::new(Shared { db, master_key, on_failure: OnceLock::new(), numberings: Numberings::default() })))
     }
 
-    /// Sets what is called when any write fails, whoever made it. Only the first hook counts.
-    pub fn on_write_failure(&self, hook: impl Fn(&StoreError) + Send + Sync + 'static) {
-        self.0.on_write_failure.get_or_init(|| Box::new(hook));
-    }
-
-    /// Moves everything from the write-ahead log into table files, so that the next start has nothing to replay.
-    pub fn flush(&self) -> Result<(), StoreError> {
-        Family::ALL
-            .into_iter()
-            .try_for_each(|family| self.0.db.flush_cf(self.family(family)?).map_err(StoreError::Write))
+    /// Sets what is called when any read or write fails, whoever made it. Only the first hook counts.
+    pub fn on_failure(&self, hook: impl Fn(&StoreError) + Send + Sync + 'static) {
+        self.0.on_failure.get_or_init(|| Box::new(hook));
     }
 
     /// The records that never leave this node.
@@ -148,7 +137,8 @@ impl Store {
     }
 
     pub(crate) fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
-        let value = self.0.db.get_cf(self.family(key.table.family)?, &key.bytes).map_err(StoreError::Read)?;
+        let value = self.0.db.get_cf(self.family(key.table.family)?, &key.bytes);
+        let value = value.map_err(|cause| self.report(StoreError::Read(cause)))?;
         value.map(|value| self.reveal(key.table, &key.bytes, value)).transpose()
     }
 
@@ -170,7 +160,7 @@ impl Store {
         let mut options = ReadOptions::default();
         options.set_iterate_range(PrefixRange(start.bytes.as_slice()));
         Ok(self.0.db.iterator_cf_opt(self.family(table.family)?, options, mode).map(move |row| {
-            let (key, value) = row.map_err(StoreError::Read)?;
+            let (key, value) = row.map_err(|cause| self.report(StoreError::Read(cause)))?;
             let value = self.reveal(table, &key, value.into_vec())?;
             Ok((key.get(shared_length..).unwrap_or_default().to_vec(), value))
         }))
@@ -188,6 +178,11 @@ impl Store {
         Batch { store: self, writes: WriteBatch::default() }
     }
 
+    fn report(&self, error: StoreError) -> StoreError {
+        self.0.on_failure.get().inspect(|hook| hook(&error));
+        error
+    }
+
     fn reveal(&self, table: table::Table, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>, StoreError> {
         if table.is_secret {
             self.0.master_key.decrypt(key, &value).map_err(StoreError::damaged(table.name))
@@ -203,7 +198,8 @@ impl Store {
 
 impl Snapshot<'_> {
     pub(crate) fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
-        let value = self.moment.get_cf(self.store.family(key.table.family)?, &key.bytes).map_err(StoreError::Read)?;
+        let value = self.moment.get_cf(self.store.family(key.table.family)?, &key.bytes);
+        let value = value.map_err(|cause| self.store.report(StoreError::Read(cause)))?;
         value.map(|value| self.store.reveal(key.table, &key.bytes, value)).transpose()
     }
 }
@@ -233,12 +229,7 @@ impl Batch<'_> {
         }
         let mut options = WriteOptions::default();
         options.set_sync(sync);
-        let Shared { db, on_write_failure, .. } = self.store.0.as_ref();
-        db.write_opt(self.writes, &options).map_err(StoreError::Write).inspect_err(|error| {
-            if let Some(hook) = on_write_failure.get() {
-                hook(error);
-            }
-        })
+        self.store.0.db.write_opt(self.writes, &options).map_err(|cause| self.store.report(StoreError::Write(cause)))
     }
 }
 

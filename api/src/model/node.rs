@@ -1,24 +1,24 @@
 //! The node.
 
 use docketd_ledger::NodeId;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 /// Whether the node can do its work. It needs no token, so it names no register.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Deserialize, Serialize, ToSchema)]
 pub struct Health {
     /// The verdict.
     pub status: HealthStatus,
-    /// Why it is not `Healthy`.
+    /// Why it is not `Healthy`. Each begins with its kind and a colon, as in `no quorum: `.
     pub reasons: Vec<String>,
 }
 
 /// The verdict on a node's health.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, ToSchema)]
 pub enum HealthStatus {
     /// All is well.
     Healthy,
-    /// The node works, but a register lacks peers, or the node is still syncing, or catching up as a new reader.
+    /// The node answers, but something keeps it from playing its full part, or soon will.
     Degraded,
     /// The node needs its operator.
     Unhealthy,

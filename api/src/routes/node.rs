@@ -1,4 +1,4 @@
-//! The node itself: its health, identity and OpenAPI document.
+//! The node itself: its health, metrics, identity and OpenAPI document.
 
 use axum::Json;
 use axum::extract::State;
@@ -15,6 +15,7 @@ pub(super) fn add(routes: Routes) -> Routes {
     routes
         .add(Public, routes!(get_health))
         .add(Public, routes!(get_alive))
+        .add(Public, routes!(get_metrics))
         .add(Public, routes!(get_openapi))
         .add(Needs(Read), routes!(get_node))
 }
@@ -36,6 +37,14 @@ async fn get_health(State(api): State<Api>) -> (StatusCode, Json<Health>) {
 ))]
 async fn get_alive() -> Json<Health> {
     Json(Health { status: HealthStatus::Healthy, reasons: Vec::new() })
+}
+
+/// Metrics, for Prometheus
+#[utoipa::path(get, path = "/metrics", tag = "Node", responses(
+    (status = 200, description = "OpenMetrics text.", body = String, content_type = "application/openmetrics-text"),
+))]
+async fn get_metrics(State(api): State<Api>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], api.node.metrics())
 }
 
 /// This document

@@ -26,6 +26,15 @@ impl Socket {
         (Self { loan: Some((stream, lender)), stall: None }, returned)
     }
 
+    /// The next byte, which stays to be read.
+    pub(super) async fn peek(&mut self) -> io::Result<u8> {
+        let mut byte = [0];
+        match self.stream()?.peek(&mut byte).await? {
+            0 => Err(io::ErrorKind::UnexpectedEof.into()),
+            _ => Ok(byte[0]),
+        }
+    }
+
     fn stream(&mut self) -> io::Result<Pin<&mut TcpStream>> {
         self.loan.as_mut().map(|(stream, _)| Pin::new(stream)).ok_or_else(|| io::ErrorKind::NotConnected.into())
     }

@@ -1,52 +1,147 @@
 //! `docketd run`: wiring the parts together, and taking them apart again.
 
-use std::io::IsTerminal;
+use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
+use docketd_api::{Phase, Server};
 use docketd_storage::Store;
 use docketd_tenant::Tenant;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::oneshot;
-use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
+use tokio::runtime::Runtime;
 
+use super::signals::asked_to_stop;
 use crate::acquaintances;
-use crate::config::Config;
+use crate::backup::Snapshot;
+use crate::certificate::Certificate;
+use crate::config::{Config, LogFormat, Setting};
+use crate::control::Control;
+use crate::descriptors::Descriptors;
 use crate::faults::Faults;
 use crate::files::Files;
+use crate::health::Monitor;
 use crate::home::Home;
 use crate::keys::{MASTER_FILE, Seeds};
 use crate::peers::Peers;
-use crate::registers::Registers;
+use crate::registers::{Registers, lift_holds};
 use crate::service::Service;
 use crate::signer::SignerLink;
+use crate::telemetry::{Traces, start_logging};
 
 /// How long work that is under way may take to finish. Everything acknowledged is on disk already.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
+#[command(after_help = "Flags go over variables such as DOCKETD_API_LISTEN, and those over config.toml.")]
 pub(crate) struct Run {
     #[command(flatten)]
     home: Home,
+    /// Where the HTTP API listens
+    #[arg(long, value_name = "IP:PORT")]
+    api_listen: Option<String>,
+    /// Where other nodes connect
+    #[arg(long, value_name = "MULTIADDR")]
+    p2p_listen: Vec<String>,
+    /// A node to join through
+    #[arg(long, value_name = "MULTIADDR")]
+    bootstrap: Vec<String>,
+    /// error, warn, info, debug or trace
+    #[arg(long, value_name = "LEVEL")]
+    log_level: Option<String>,
+    /// text or json
+    #[arg(long, value_name = "FORMAT")]
+    log_format: Option<String>,
+    /// Any key of config.toml, as in network.mdns=true. A list has commas
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    set: Vec<(String, String)>,
+    /// Vote at once, though the database is new or restored. If a vote was cast since, the node may sign twice
+    #[arg(long)]
+    vote_now: bool,
     /// Stop when standard input closes, so that a node never outlives the program that supervises it
     #[arg(long, hide = true)]
     stop_with_stdin: bool,
 }
 
+/// What is there before the node is.
+struct Ground {
+    config: Config,
+    descriptors: Descriptors,
+    server: Server,
+    api: String,
+    store: Store,
+    faults: Faults,
+    started: Instant,
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(key, value)| (key.trim().to_owned(), value.to_owned())).ok_or("expected KEY=VALUE")
+}
+
 impl Run {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
         let _claim = self.home.claim()?;
-        let config = Config::read(&self.home.config())?;
-        start_logging(config.log.level.0);
-        let runtime = tokio::runtime::Runtime::new().context("cannot start the node's threads")?;
-        // Before anything slow, so that a signal during start-up is also a clean stop.
-        let asked_to_stop = runtime.block_on(async { asked_to_stop(self.stop_with_stdin) })?;
+        let config = Config::read_under(&self.home.config(), &self.settings())?;
+        let seeds = self.home.read_seeds_under(&config)?;
+        let traces = Traces::start(&config.telemetry, seeds.node_keys().id())?;
+        start_logging(&config.log, traces.as_ref());
+        let is_json = config.log.format == LogFormat::Json;
 
-        let seeds = self.home.read_seeds()?;
+        let runtime = Runtime::new().context("cannot start the node's threads")?;
+        let result = self.run_on(&runtime, config, seeds);
+        runtime.shutdown_timeout(SHUTDOWN_GRACE);
+        drop(traces);
+        match result.and_then(|store| Ok(store.flush()?)) {
+            Ok(()) => tracing::info!("stopped"),
+            Err(error) if is_json => {
+                tracing::error!("{error:#}");
+                std::process::exit(1);
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn settings(&self) -> Vec<Setting> {
+        let named = [
+            ("--api-listen", "api.listen", self.api_listen.as_slice()),
+            ("--p2p-listen", "network.listen", &self.p2p_listen),
+            ("--bootstrap", "network.bootstrap", &self.bootstrap),
+            ("--log-level", "log.level", self.log_level.as_slice()),
+            ("--log-format", "log.format", self.log_format.as_slice()),
+        ];
+        let named = named.into_iter().filter(|(.., values)| !values.is_empty());
+        let set = self.set.iter().map(|(key, value)| Setting::from_flag("--set", key, value));
+        set.chain(named.map(|(flag, key, values)| Setting::from_flag(flag, key, &values.join(",")))).collect()
+    }
+
+    fn run_on(&self, runtime: &Runtime, config: Config, seeds: Seeds) -> anyhow::Result<Store> {
+        let (started, faults, _within) = (Instant::now(), Faults::default(), runtime.enter());
+        // Before anything slow, so that a signal during start-up is also a clean stop.
+        let asked_to_stop = asked_to_stop(self.stop_with_stdin)?;
+        check_signer(&self.home, &config, &seeds)?;
+        self.warn_of_exposure(&config, &seeds);
+        let (descriptors, certificate) = (Descriptors::claim()?, Certificate::load(&self.home, &config.api)?);
+        let listener = runtime
+            .block_on(TcpListener::bind(config.api.listen()))
+            .map_err(|error| port_in_use(config.api.listen(), &error))?;
+        let (server, api) = (Server::new(config.api.edge()), config.api.url_at(listener.local_addr()?));
+        let tls = certificate.as_ref().map(|certificate| certificate.tls.clone());
+        certificate
+            .into_iter()
+            .for_each(|certificate| faults.keep_running("reloads the certificate", certificate.keep_fresh()));
+        let serving = runtime.spawn(server.clone().serve(listener, tls, descriptors.for_clients()));
+
+        let store = self.open_store(&seeds, &server)?;
+        let on_failure = faults.clone();
+        store.on_failure(move |error| on_failure.raise(error));
+        let ground = Ground { config, descriptors, server, api, store: store.clone(), faults, started };
+        runtime.block_on(self.serve(ground, seeds, serving, asked_to_stop))?;
+        Ok(store)
+    }
+
+    fn warn_of_exposure(&self, config: &Config, seeds: &Seeds) {
         let unused = self.home.keys().join(MASTER_FILE);
         if !seeds.master.is_in_home() && unused.exists() {
             let (source, unused) = (&seeds.master.source, unused.display());
@@ -54,101 +149,90 @@ impl Run {
                 "the master key comes from {source}, yet {unused} exists, and a thief of the home gets that too"
             );
         }
-        let signer = self.signer(&config, &seeds)?;
-        let store = Store::open(&self.home.database(), seeds.master_key())?;
-        let faults = Faults::default();
-        let on_failure = faults.clone();
-        store.on_write_failure(move |error| on_failure.raise(error));
-
-        let result = runtime.block_on(serve(&self.home, config, seeds, signer, store.clone(), faults, asked_to_stop));
-        runtime.shutdown_timeout(SHUTDOWN_GRACE);
-        result?;
-        store.flush()?;
-        tracing::info!("stopped");
-        Ok(())
-    }
-
-    fn signer(&self, config: &Config, seeds: &Seeds) -> anyhow::Result<Option<Arc<SignerLink>>> {
-        let path = self.home.config();
-        match (&config.signer, seeds.vote()) {
-            (None, Some(_)) => Ok(None),
-            (Some(signer), None) => {
-                let (socket, key) = (self.home.path().join(&signer.socket), *seeds.node_keys().card().vote_key());
-                Ok(Some(Arc::new(SignerLink::new(socket, key))))
-            }
-            (None, None) => bail!("a signer has this node's vote key. Set signer.socket in {}", path.display()),
-            (Some(_), Some(_)) => bail!(
-                "{} sets signer.socket, but the vote key is still in the home. Move it with `docketd keys detach`",
-                path.display()
-            ),
+        if config.api.is_exposed() {
+            tracing::warn!("the API is off loopback without HTTPS, so passwords and tokens travel in the clear");
         }
     }
-}
 
-async fn serve(
-    home: &Home,
-    config: Config,
-    seeds: Seeds,
-    signer: Option<Arc<SignerLink>>,
-    store: Store,
-    faults: Faults,
-    asked_to_stop: impl Future<Output = ()> + Send + 'static,
-) -> anyhow::Result<()> {
-    let keys = Arc::new(seeds.node_keys());
-    let tenant = Tenant::open(store.local(), format!("docketd:{}", keys.id()))?;
-    let listener = TcpListener::bind(config.api.listen).await;
-    let listener = listener.with_context(|| format!("cannot listen on {} (api.listen)", config.api.listen))?;
-    let swarm = acquaintances::recall(&store.local(), config.network.swarm(*seeds.identity))?;
-    let (network, events) = docketd_p2p::start(swarm).await?;
-    faults.keep_running("remembers peers", acquaintances::keep_saving(store.local(), network.clone()));
-    drop(seeds);
+    fn open_store(&self, seeds: &Seeds, server: &Server) -> anyhow::Result<Store> {
+        Snapshot::clear(&self.home).context("cannot clear away an unfinished backup")?;
+        if !self.home.has_database()? {
+            self.home.replace_lost_database(seeds)?;
+        }
+        server.announce(Phase::Starting);
+        let store = Store::open(&self.home.database(), seeds.master_key())?;
+        self.home.note_restoration(&store)?;
+        if self.vote_now {
+            lift_holds(&store)?;
+            tracing::warn!(
+                "--vote-now is given, so the node holds back in no register. Leave it out of the next start"
+            );
+        }
+        Ok(store)
+    }
 
-    let filter_rate = config.network.duplicate_false_positive_rate;
-    let registers = Registers::open(keys.clone(), signer, store.clone(), network.clone(), filter_rate, faults.clone())?;
-    let files = Files::open(registers.clone(), home.files(), &config.files)?;
-    let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization())?;
-    peers.attend(events, tenant.clone(), &faults);
-    let service = Arc::new(Service::new(registers.clone(), peers, tenant.clone(), &config.library));
+    async fn serve(
+        &self,
+        Ground { config, descriptors, server, api, store, faults, started }: Ground,
+        seeds: Seeds,
+        mut serving: tokio::task::JoinHandle<()>,
+        asked_to_stop: impl Future<Output = ()>,
+    ) -> anyhow::Result<()> {
+        let (home, keys) = (&self.home, Arc::new(seeds.node_keys()));
+        let socket = config.signer.as_ref().map(|signer| home.path().join(&signer.socket));
+        let signer = socket.map(|socket| Arc::new(SignerLink::new(socket, *keys.card().vote_key())));
+        let tenant = Tenant::open(store.local(), format!("docketd:{}", keys.id()))?;
+        let swarm =
+            docketd_p2p::Config { descriptors: descriptors.for_peers(), ..config.network.swarm(*seeds.identity) };
+        drop(seeds);
+        let (network, events) = docketd_p2p::start(acquaintances::recall(&store.local(), swarm)?).await?;
+        faults.keep_running("remembers peers", acquaintances::keep_saving(store.local(), network.clone()));
 
-    let api = format!("http://{}", listener.local_addr()?);
-    tracing::info!(node = %keys.id(), %api, addresses = ?network.addresses(), registers = registers.all().len(), "running");
-    let watched = faults.clone();
-    let stop = async move {
+        let filter_rate = config.network.duplicate_false_positive_rate;
+        let registers =
+            Registers::open(keys.clone(), signer, store.clone(), network.clone(), filter_rate, faults.clone())?;
+        let files = Files::open(registers.clone(), home.files(), &config.files)?;
+        let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization())?;
+        peers.attend(events, tenant.clone(), &faults);
+        let low_disk_mib = config.storage.low_disk_mib;
+        let monitor = Monitor { registers: registers.clone(), peers, database: home.database(), low_disk_mib };
+        let control = Control { home: home.clone(), monitor: monitor.clone(), api: api.clone(), started }.listen();
+        let _control = control
+            .inspect_err(|error| tracing::warn!(%error, "status, healthcheck and backup cannot reach this node"));
+        server.open(Arc::new(Service::new(monitor, tenant.clone(), &config.library)), tenant)?;
+        tracing::info!(node = %keys.id(), %api, addresses = ?network.addresses(), registers = registers.all().len(), "running");
+
         tokio::select! {
             () = asked_to_stop => tracing::info!("stopping"),
-            () = watched.raised() => {}
+            () = faults.raised() => {}
+            _ = &mut serving => bail!("the HTTP server failed"),
         }
-    };
-    let served = docketd_api::serve(listener, service, tenant, stop).await;
-    let fault = faults.first();
-    registers.stop();
-    served.context("the HTTP server failed")?;
-    fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
-    Ok(acquaintances::save(&store.local(), &network.known_addresses())?)
-}
-
-pub(super) fn asked_to_stop(stop_with_stdin: bool) -> anyhow::Result<impl Future<Output = ()> + Send + 'static> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let (closed, stdin_closed) = oneshot::channel();
-    if stop_with_stdin {
-        std::thread::spawn(move || {
-            let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-            let _ = closed.send(());
-        });
+        server.stop();
+        let (served, fault) = (serving.await, faults.first());
+        registers.stop();
+        served.context("the HTTP server failed")?;
+        fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))?;
+        Ok(acquaintances::save(&store.local(), &network.known_addresses())?)
     }
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-            Ok(()) = stdin_closed => {}
-        }
-    })
 }
 
-pub(super) fn start_logging(level: LevelFilter) {
-    // Malachite and libp2p report every vote and dial. Their detail is for `trace` only.
-    let libraries = if level == LevelFilter::TRACE { LevelFilter::DEBUG } else { level.min(LevelFilter::ERROR) };
-    let filter = Targets::new().with_default(libraries).with_target("docketd", level);
-    let format = tracing_subscriber::fmt::layer().with_target(false).with_writer(std::io::stderr);
-    tracing_subscriber::registry().with(format.with_ansi(std::io::stderr().is_terminal())).with(filter).init();
+pub(super) fn port_in_use(address: SocketAddr, error: &io::Error) -> anyhow::Error {
+    let remedy = match error.kind() {
+        io::ErrorKind::AddrInUse => "Stop the program that has the port, or choose another in api.listen",
+        _ => "Choose another address in api.listen",
+    };
+    anyhow!("cannot listen on {address}: {error}. {remedy}")
+}
+
+/// The vote key must be in the home or with a signer, and not in both.
+pub(super) fn check_signer(home: &Home, config: &Config, seeds: &Seeds) -> anyhow::Result<()> {
+    let path = home.config();
+    match (&config.signer, seeds.vote()) {
+        (None, Some(_)) | (Some(_), None) => Ok(()),
+        (None, None) => bail!("a signer has this node's vote key. Set signer.socket in {}", path.display()),
+        (Some(_), Some(_)) => bail!(
+            "{} sets signer.socket, but the vote key is still in the home. Move it with `docketd keys detach`",
+            path.display()
+        ),
+    }
 }

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Context;
-use tracing::level_filters::LevelFilter;
 
-use super::run::{asked_to_stop, start_logging};
+use super::signals::asked_to_stop;
+use crate::config::Log;
 use crate::signer::{SignerHome, serve};
+use crate::telemetry::start_logging;
 
 #[derive(clap::Args)]
 pub(crate) struct Signer {
@@ -27,7 +28,7 @@ pub(crate) struct Signer {
 
 impl Signer {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
-        start_logging(LevelFilter::INFO);
+        start_logging(&Log::default(), None);
         let home = Arc::new(SignerHome::open(&self.home)?);
         let node_uid = self.node_uid.unwrap_or_else(|| rustix::process::geteuid().as_raw());
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();

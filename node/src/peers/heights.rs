@@ -14,6 +14,7 @@ use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::Peers;
+use crate::clock;
 use crate::registers::Joined;
 
 /// One exchange with each peer covers all registers, so it can be slow and still cheap.
@@ -136,7 +137,10 @@ impl Peers {
             registers.iter().filter(|register| register.horizon_of(&peer).is_some()).cloned().collect();
         let mut heights = Vec::new();
         for registers in shared.chunks(REGISTERS_PER_REQUEST) {
-            let theirs = decode(self.registers.shared().ask(peer, Kind::Heights(encode(registers, &peer))).await?)?;
+            let asked = clock::now();
+            let (theirs, their_ms) =
+                decode(self.registers.shared().ask(peer, Kind::Heights(encode(registers, &peer))).await?)?;
+            self.clocks.note(peer, asked, their_ms);
             // One that has left is told of its removal, and is not listened to.
             for register in registers.iter().filter(|register| register.roster().is_member(&peer)) {
                 let height = theirs.get(&register.id).copied();
@@ -149,7 +153,7 @@ impl Peers {
 
     pub(super) fn answer_heights(&self, peer: NodeId, theirs: Bytes) -> anyhow::Result<Bytes> {
         let mut held = Vec::new();
-        for (id, height) in decode(theirs)? {
+        for (id, height) in decode(theirs)?.0 {
             let Some(register) = self.registers.get(&id) else { continue };
             // The peer may be in a later roster than this node has. Its dockets are checked like anyone's.
             if register.roster().is_member(&peer)
@@ -169,14 +173,14 @@ fn encode(registers: &[Arc<Joined>], peer: &NodeId) -> Bytes {
     let height = |register: &Arc<Joined>| {
         Some(wire::Height { register: register.id.to_field(), height: register.horizon_of(peer)? })
     };
-    wire::encode(&wire::Heights { registers: registers.iter().filter_map(height).collect() })
+    let registers: Vec<_> = registers.iter().filter_map(height).collect();
+    let time_ms = if registers.is_empty() { 0 } else { clock::now().wall_ms };
+    wire::encode(&wire::Heights { registers, time_ms })
 }
 
-fn decode(bytes: Bytes) -> Result<BTreeMap<RegisterId, u64>, DecodeError> {
+/// The heights, and the sender's clock.
+fn decode(bytes: Bytes) -> Result<(BTreeMap<RegisterId, u64>, u64), DecodeError> {
     let heights: wire::Heights = wire::decode("the list of heights", bytes, REGISTERS_PER_REQUEST)?;
-    heights
-        .registers
-        .iter()
-        .map(|entry| Ok((RegisterId::from_field("register", &entry.register)?, entry.height)))
-        .collect()
+    let read = |entry: &wire::Height| Ok((RegisterId::from_field("register", &entry.register)?, entry.height));
+    Ok((heights.registers.iter().map(read).collect::<Result<_, DecodeError>>()?, heights.time_ms))
 }

@@ -70,7 +70,9 @@ impl Peers {
         // A newcomer cannot know who the members are until it has the chain.
         let accepted = self.notes.acceptor_of(&register);
         ensure!(accepted.is_some() || roster.is_member(&peer), "the invitation comes from outside the register");
-        let is_trusted = self.trusted.contains(&genesis.founder()) && roster.is_member(&own_id);
+        // A founder is invited to its own register once it has lost its database.
+        let inviter = if genesis.founder() == own_id { peer } else { genesis.founder() };
+        let is_trusted = self.trusted.contains(&inviter) && roster.is_member(&own_id);
         let owner = accepted
             .or_else(|| self.registers.get(&register).map(|held| held.owner))
             .or(is_trusted.then_some(self.first_organization));

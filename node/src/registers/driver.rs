@@ -22,6 +22,7 @@ use super::sync::answer_fetch;
 use super::transfers::Couriers;
 use super::{Ending, Joined, Misconduct, lock};
 use crate::clock;
+use crate::telemetry::Journey;
 
 /// The events of one step share one sync. A vote that one of them causes waits for the rest, so a step takes no
 /// further event after this long.
@@ -33,7 +34,7 @@ type Submissions = Vec<Option<(TransactionId, Admission)>>;
 pub(super) struct Driver {
     validator: Validator,
     /// One for each admitted transaction that has not ended. Dropping it wakes the clients that wait.
-    endings: HashMap<TransactionId, watch::Sender<()>>,
+    endings: HashMap<TransactionId, (watch::Sender<()>, Journey)>,
     alarm: Option<(u64, AbortHandle)>,
     outage: Option<Outage>,
     progress: Progress,
@@ -100,6 +101,10 @@ impl Driver {
         let settled = effects.writes.commit.as_ref().map_or(0, |commit| commit.settled.len());
         let pending = (register.pending_count() + effects.writes.pending.len() as u64).saturating_sub(settled as u64);
         register.pending_count.store(pending, Ordering::Relaxed);
+        let mut waiting_since_ms = lock(&register.waiting_since_ms);
+        let earlier = waiting_since_ms.filter(|_| effects.writes.commit.is_none());
+        *waiting_since_ms = (pending > 0).then(|| earlier.unwrap_or_else(|| clock::now().steady_ms));
+        drop(waiting_since_ms);
         register.pooled_count.store(self.validator.pooled_count() as u64, Ordering::Relaxed);
         broadcast(register, &effects);
         let is_synced = !effects.defers_sync();
@@ -111,14 +116,23 @@ impl Driver {
             register.change_roster(membership, commit.sealed.docket.header().number);
         }
         for (ticket, result) in effects.admissions {
-            if let Some((id, admission)) = submissions.get_mut(ticket as usize).and_then(Option::take) {
+            if let Some((id, Admission { reply, mut journey, .. })) =
+                submissions.get_mut(ticket as usize).and_then(Option::take)
+            {
+                let ending = result.map(|()| {
+                    journey.admit(register.id, id);
+                    Ending(self.endings.entry(id).or_insert((watch::Sender::default(), journey)).0.subscribe())
+                });
                 // A client that has gone away changes nothing: its transaction is on disk.
-                let _ = admission.reply.send(result.map(|()| Ending(self.endings.entry(id).or_default().subscribe())));
+                let _ = reply.send(ending);
             }
         }
         if let Some(commit) = effects.writes.commit.filter(|_| is_synced) {
             self.progress.note_sealed(register, &commit);
-            commit.settled.iter().for_each(|(id, ..)| drop(self.endings.remove(id)));
+            let (number, round) = (commit.sealed.docket.header().number, commit.sealed.certificate.round());
+            for (_, journey) in commit.settled.iter().filter_map(|(id, ..)| self.endings.remove(id)) {
+                register.shared.metrics.seal_duration.observe(journey.end(number, round).as_secs_f64());
+            }
             if commit.roster.is_some() {
                 register.shared.reseated.ring(register.id);
             }
@@ -136,8 +150,17 @@ impl Driver {
         if deferred.is_none() {
             self.progress.sync(register)?;
         }
+        let (metrics, began) = (&register.shared.metrics, Instant::now());
         register.store.write(effects, requests, &register.shared.blueprints)?;
-        deferred.map_or(Ok(()), |commit| self.progress.defer(register, commit))
+        if effects.needs_sync() {
+            metrics.disk_sync_duration.observe(began.elapsed().as_secs_f64());
+        }
+        deferred.map_or(Ok(()), |commit| self.progress.defer(register, commit))?;
+        let Some(commit) = &effects.writes.commit else { return Ok(()) };
+        metrics.dockets_sealed.inc();
+        metrics.transactions_sealed.inc_by(commit.sealed.docket.entries().len() as u64);
+        metrics.extra_rounds.inc_by(commit.sealed.certificate.round().into());
+        if self.validator.has_hold() { Ok(()) } else { register.end_hold() }
     }
 
     fn set_alarm(&mut self, register: &Arc<Joined>, at_ms: Option<u64>) {

@@ -15,6 +15,7 @@ impl Joined {
     /// Returns once the proof is on disk, unless there is one for that docket already, or enough for that validator.
     pub(super) fn keep_evidence(&self, evidence: &Evidence) -> Result<(), StoreError> {
         self.catch(evidence.validator, Misconduct::Equivocation);
+        self.shared.metrics.double_votes.inc();
         let local = self.shared.store.local();
         let (validator, number) =
             ([*self.id.as_bytes(), *evidence.validator.as_bytes()], evidence.number.to_be_bytes());

@@ -7,6 +7,7 @@ use docketd_ledger::{NodeId, Transaction};
 use tokio::sync::oneshot;
 
 use super::{Ending, KeyedRequest};
+use crate::telemetry::Journey;
 
 /// What one peer, or all clients together, may have waiting in one lane.
 const SHARE_EVENTS: usize = 4096;
@@ -18,6 +19,7 @@ const URGENT_IN_A_ROW: u8 = 16;
 pub(super) struct Admission {
     pub(super) reply: oneshot::Sender<Result<Ending, Objection>>,
     pub(super) request: Option<KeyedRequest>,
+    pub(super) journey: Journey,
 }
 
 pub(super) enum Work {

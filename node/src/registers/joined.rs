@@ -18,6 +18,8 @@ use super::conduct::Conduct;
 use super::driver::Driver;
 use super::inbox::{Admission, Inbox, Work};
 use super::{KeyedRequest, Shared, lock};
+use crate::clock;
+use crate::telemetry::Journey;
 
 /// While it is idle it is only this memory: no task, thread or timer.
 pub(crate) struct Joined {
@@ -46,6 +48,12 @@ pub(crate) struct Joined {
     /// The large transactions in its pool. None while the pool is empty.
     pub(super) shelf: Mutex<Option<Shelf>>,
     pub(super) sync_target: Mutex<Option<u64>>,
+    /// Since when it holds its votes back, on the wall clock.
+    pub(super) hold: Mutex<Option<u64>>,
+    /// Since when its clients have waited with no docket sealed, on the steady clock.
+    pub(super) waiting_since_ms: Mutex<Option<u64>>,
+    /// When the step that is under way began.
+    stepping_since_ms: Mutex<Option<u64>>,
     driver: Mutex<Driver>,
 }
 
@@ -77,7 +85,8 @@ impl Joined {
             before = roster;
         }
         let (validator, membership) = Validator::new(shared.keys.clone(), id, recovered, shared.blueprints.clone());
-        let validator = shared.equip(id, validator);
+        let hold = shared.hold_in(&genesis)?;
+        let validator = shared.equip(id, validator, hold);
         let outside = Membership { roster: membership.roster.clone(), gate: None };
         let register = Arc::new(Self {
             id,
@@ -98,6 +107,9 @@ impl Joined {
             unsigned: Mutex::default(),
             shelf: Mutex::new(has_work.then(Shelf::default)),
             sync_target: Mutex::default(),
+            hold: Mutex::new(hold),
+            waiting_since_ms: Mutex::default(),
+            stepping_since_ms: Mutex::default(),
             driver: Mutex::new(Driver::new(validator)),
         });
         register.take_up(membership);
@@ -135,6 +147,16 @@ impl Joined {
 
     pub(crate) fn pooled_count(&self) -> u64 {
         self.pooled_count.load(Ordering::Relaxed)
+    }
+
+    /// For how long its clients' transactions have been pending with no docket sealed.
+    pub(crate) fn waited_ms(&self) -> u64 {
+        lock(&self.waiting_since_ms).map_or(0, |since_ms| clock::now().steady_ms - since_ms)
+    }
+
+    /// For how long its validator has been at one step.
+    pub(crate) fn stepped_ms(&self) -> u64 {
+        lock(&self.stepping_since_ms).map_or(0, |since_ms| clock::now().steady_ms - since_ms)
     }
 
     pub(crate) fn run_height(&self) -> u64 {
@@ -214,7 +236,7 @@ impl Joined {
         request: Option<KeyedRequest>,
     ) -> impl Future<Output = Result<Ending, NodeError>> + Send + use<> {
         let (reply, admitted) = oneshot::channel();
-        let is_queued = self.send(Work::Submit(transaction, Admission { reply, request }));
+        let is_queued = self.send(Work::Submit(transaction, Admission { reply, request, journey: Journey::begin() }));
         let register = self.clone();
         async move {
             if !is_queued {
@@ -244,7 +266,7 @@ impl Joined {
 
     /// Takes note of a member's height. One that is not ahead leaves an idle register idle.
     pub(crate) fn hear_height(self: &Arc<Self>, peer: NodeId, height: u64) {
-        if height > self.height() {
+        if height > self.height() || self.held_since_ms().is_some() {
             self.send(Work::FromPeer(peer, Event::PeerHeight(peer, height)));
         }
     }
@@ -270,7 +292,10 @@ impl Joined {
                 if self.is_halted() || self.shared.is_stopping.load(Ordering::Relaxed) {
                     while lock(&self.inbox).pop().is_some() {}
                 } else {
+                    let began_ms = clock::now().steady_ms;
+                    *lock(&self.stepping_since_ms) = Some(began_ms);
                     driver.step(self);
+                    *lock(&self.stepping_since_ms) = None;
                 }
             }
         });

@@ -3,10 +3,9 @@
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
-    ActionDetails, ActionReply, Asker, ChainCheck, Docket, EventFilter, Health, HealthStatus, HistoryEntry, Instance,
-    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
-    StartableBlueprint, Terms, Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction,
-    WalletView,
+    ActionDetails, ActionReply, Asker, ChainCheck, Docket, EventFilter, HistoryEntry, Instance, InstanceAction,
+    InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register, StartableBlueprint, Terms,
+    Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction, WalletView,
 };
 use docketd_api::{Node, Subscription};
 use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
@@ -16,49 +15,6 @@ use super::{Reply, Service, chain, founding};
 
 #[async_trait]
 impl Node for Service {
-    fn health(&self) -> Health {
-        let registers = self.registers.all();
-        let halted = registers.iter().filter(|register| register.is_halted()).count();
-        let cut_off = self.peers.count_cut_off(&registers);
-        let (mut status, mut reasons) = (HealthStatus::Healthy, Vec::new());
-        if cut_off > 0 {
-            status = HealthStatus::Degraded;
-            reasons.push(format!("no quorum: too few validators are connected in {cut_off} of the node's registers"));
-        }
-        let short_of_readers = self.peers.count_short_of_readers(&registers);
-        if short_of_readers > 0 {
-            status = HealthStatus::Degraded;
-            reasons.push(format!(
-                "no readers: too few readers are connected in {short_of_readers} of the node's registers"
-            ));
-        }
-        let lags: Vec<_> = registers
-            .iter()
-            .filter_map(|register| Some(register.sync_target()?.saturating_sub(register.height())))
-            .collect();
-        if let Some(most) = lags.iter().max() {
-            status = HealthStatus::Degraded;
-            reasons
-                .push(format!("syncing: the node is up to {most} dockets behind in {} of its registers", lags.len()));
-        }
-        let replaying = registers.iter().filter(|register| register.is_replaying()).count();
-        if replaying > 0 {
-            status = HealthStatus::Degraded;
-            reasons.push(format!(
-                "replaying: as a new reader, the node is running the past of {replaying} of its registers"
-            ));
-        }
-        if halted > 0 {
-            status = HealthStatus::Unhealthy;
-            reasons.push(format!("halted: {halted} of the node's registers cannot go on, and its log says why"));
-        }
-        if let Some(cause) = self.registers.signer_trouble() {
-            status = HealthStatus::Unhealthy;
-            reasons.push(format!("no signer: {cause}"));
-        }
-        Health { status, reasons }
-    }
-
     fn info(&self) -> NodeInfo {
         let shared = self.registers.shared();
         NodeInfo {

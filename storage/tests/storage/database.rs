@@ -87,7 +87,7 @@ fn a_failed_write_is_reported_to_the_hook() {
     drop(Store::create(folder.path(), key()).unwrap());
     let store = Store::open_read_only(folder.path(), key()).unwrap();
     let (failed, failures) = std::sync::mpsc::channel();
-    store.on_write_failure(move |error| failed.send(error.to_string()).unwrap());
+    store.on_failure(move |error| failed.send(error.to_string()).unwrap());
     let mut batch = LocalBatch::default();
     batch.delete("t", b"k");
     assert!(matches!(store.local().write(batch), Err(StoreError::Write(_))));

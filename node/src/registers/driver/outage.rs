@@ -28,8 +28,14 @@ pub(super) struct Outage {
 }
 
 impl Shared {
-    /// Gives a validator the node's settings, and its signer if it has one.
-    pub(in crate::registers) fn equip(&self, register: RegisterId, mut validator: Validator) -> Validator {
+    /// Gives a validator the node's settings, and its signer and its hold if it has them.
+    pub(in crate::registers) fn equip(
+        &self,
+        register: RegisterId,
+        mut validator: Validator,
+        hold: Option<u64>,
+    ) -> Validator {
+        hold.into_iter().for_each(|since_ms| validator.hold_back(since_ms));
         validator.filter_at(self.filter_rate);
         if let Some(link) = self.signer.clone() {
             validator.sign_with(Arc::new(RegisterSigner { link, store: self.store.register(register) }));
@@ -71,7 +77,11 @@ impl Driver {
                 self.lose_signer(register, &cause.into());
                 return Ok(false);
             }
-            self.validator = register.shared.equip(register.id, remake(register, register.store.recover()?));
+            self.validator = register.shared.equip(
+                register.id,
+                remake(register, register.store.recover()?),
+                register.held_since_ms(),
+            );
             Ok(true)
         });
         result.inspect_err(|error| fail(register, error)).unwrap_or(false)

@@ -1,0 +1,29 @@
+//! Health, metrics and traces, for the API.
+
+use std::time::Duration;
+
+use docketd_api::Operations;
+use docketd_api::model::Health;
+use reqwest::header::HeaderMap;
+use tracing::Span;
+
+use super::Service;
+use crate::telemetry;
+
+impl Operations for Service {
+    fn health(&self) -> Health {
+        self.monitor.health()
+    }
+
+    fn metrics(&self) -> String {
+        self.monitor.metrics()
+    }
+
+    fn count_request(&self, method: &'static str, route: &str, status: u16, time: Duration) {
+        self.registers.shared().metrics.count_request(method, route, status, time);
+    }
+
+    fn continue_trace(&self, span: &Span, headers: &HeaderMap) {
+        telemetry::continue_trace(span, headers);
+    }
+}

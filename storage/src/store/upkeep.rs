@@ -1,0 +1,47 @@
+//! What an operator does to the database as a whole.
+
+use std::path::Path;
+
+use rocksdb::checkpoint::Checkpoint;
+use rocksdb::{ReadOptions, properties};
+
+use crate::table::Family;
+use crate::{Store, StoreError};
+
+impl Store {
+    /// Moves everything from the write-ahead log into table files, so that the next start has nothing to replay.
+    pub fn flush(&self) -> Result<(), StoreError> {
+        Family::ALL
+            .into_iter()
+            .try_for_each(|family| self.0.db.flush_cf(self.family(family)?).map_err(StoreError::Write))
+    }
+
+    /// Makes a new folder that holds the database as it is now. On the same file system, it shares the table files.
+    pub fn checkpoint(&self, folder: &Path) -> Result<(), StoreError> {
+        Checkpoint::new(&self.0.db)
+            .and_then(|checkpoint| checkpoint.create_checkpoint(folder))
+            .map_err(StoreError::Checkpoint)
+    }
+
+    /// The size of its table files.
+    pub fn size_bytes(&self) -> u64 {
+        let size_of = |family| {
+            self.0.db.property_int_value_cf(self.family(family).ok()?, properties::TOTAL_SST_FILES_SIZE).ok()?
+        };
+        Family::ALL.into_iter().filter_map(size_of).sum()
+    }
+
+    /// Reads every record, and so checks every block against its checksum.
+    pub fn scrub(&self) -> Result<(), StoreError> {
+        Family::ALL.into_iter().try_for_each(|family| {
+            let mut options = ReadOptions::default();
+            options.fill_cache(false);
+            let mut rows = self.0.db.raw_iterator_cf_opt(self.family(family)?, options);
+            rows.seek_to_first();
+            while rows.valid() {
+                rows.next();
+            }
+            rows.status().map_err(StoreError::Read)
+        })
+    }
+}
