@@ -22,7 +22,7 @@ fn init_makes_private_keys_and_never_overwrites() {
     assert!(!keys.is_empty() && keys.keys().all(|key| mode(key) == 0o600), "{:?}", keys.keys());
 
     let before = files_under(&home);
-    program::at_home("init", &home).expect_failure(&[home.to_str().unwrap()]);
+    assert!(program::at_home("init", &home).expect_code(0).stdout.contains("holds a node already"));
     assert!(files_under(&home) == before, "the home was changed");
 }
 
@@ -61,11 +61,11 @@ fn run_names_a_bad_setting_a_port_in_use_and_a_home_in_use() {
 
     for port in [node.api_port, node.p2p_port] {
         let _taken = program::occupy(port);
-        program::at_home("run", &node.home).expect_failure(&[&port.to_string(), "in use"]);
+        program::at_home("run", &node.home).expect_failure(&[&port.to_string(), "in use", "choose another"]);
     }
 
     network.start_all();
-    program::at_home("run", &node.home).expect_failure(&[node.home.to_str().unwrap(), "running"]);
+    program::at_home("run", &node.home).expect_failure(&[node.home.to_str().unwrap(), "running", "Stop that one"]);
     claim::run_small(&network.claims());
     network.stop_and_verify();
 }

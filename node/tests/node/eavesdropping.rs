@@ -82,7 +82,8 @@ fn a_stranger_on_the_members_topic_that_asks_for_everything_learns_nothing() {
             let transaction = transactions[2].clone();
             Kind::Transaction(wire::TransactionRequest { register: register.clone(), transaction, index })
         });
-        let heights = wire::Heights { registers: vec![wire::Height { register: register.clone(), height: 0 }] };
+        let heights =
+            wire::Heights { registers: vec![wire::Height { register: register.clone(), height: 0 }], time_ms: 0 };
         let chunk = wire::ChunkRequest { register: register.clone(), file: file.to_field(), index: 0 };
         views
             .chain(dockets)

@@ -34,7 +34,7 @@ pub(crate) fn files_under(path: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     if path.is_dir() {
         return fs::read_dir(path).unwrap().flat_map(|entry| files_under(&entry.unwrap().path())).collect();
     }
-    [(path.to_owned(), fs::read(path).unwrap())].into()
+    path.is_file().then(|| (path.to_owned(), fs::read(path).unwrap())).into_iter().collect()
 }
 
 /// The files that hold the key, as bytes or in hexadecimal.

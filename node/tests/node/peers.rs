@@ -52,7 +52,7 @@ fn a_stranger_learns_nothing_and_its_malformed_requests_are_dropped() {
     let dockets =
         stranger.ask(node, Kind::Dockets(wire::DocketsRequest { register: register.clone(), first: 0, count: 0 }));
     assert_eq!(wire::Dockets::decode(dockets.unwrap()).unwrap(), wire::Dockets::default());
-    let heights = wire::encode(&wire::Heights { registers: vec![wire::Height { register, height: 0 }] });
+    let heights = wire::encode(&wire::Heights { registers: vec![wire::Height { register, height: 0 }], time_ms: 0 });
     let heights = stranger.ask(node, Kind::Heights(heights)).unwrap();
     assert_eq!(wire::Heights::decode(heights).unwrap(), wire::Heights::default());
 

@@ -206,7 +206,8 @@ fn a_reader_serves_only_a_member_with_the_wallets_pass_and_a_removed_one_gets_no
         let dockets =
             member.ask(node, Kind::Dockets(wire::DocketsRequest { register: id.clone(), first: 1, count: 0 }));
         assert_eq!(wire::Dockets::decode(dockets.unwrap()).unwrap().dockets.len() as u64, removal);
-        let asked = wire::encode(&wire::Heights { registers: vec![wire::Height { register: id, height: 0 }] });
+        let asked =
+            wire::encode(&wire::Heights { registers: vec![wire::Height { register: id, height: 0 }], time_ms: 0 });
         let heights = wire::Heights::decode(member.ask(node, Kind::Heights(asked)).unwrap()).unwrap();
         assert_eq!(heights.registers[0].height, removal);
         assert!(matches!(ask(&member, sound.clone()), Err(RequestError::Refused)));
