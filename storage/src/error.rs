@@ -23,6 +23,9 @@ pub enum StoreError {
         /// This release's version.
         supported: u32,
     },
+    /// An earlier release wrote it, and it was opened read-only.
+    #[error("the database has the earlier format version {0}; start the node once with `docketd run` to migrate it")]
+    Unmigrated(u32),
     /// The master key does not decrypt it.
     #[error("the master key is not the one that this database was made with")]
     WrongKey,

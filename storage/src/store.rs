@@ -1,5 +1,6 @@
 //! Opening the database, and the reads and writes that everything else is made of.
 
+mod migration;
 mod rotation;
 mod upkeep;
 
@@ -12,13 +13,12 @@ use rocksdb::{
     DBRecoveryMode, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
 };
 
+use self::migration::FORMAT_VERSION;
 pub use self::rotation::Rotation;
 use crate::feed::Numberings;
 use crate::table::{self, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
 
-/// The version of the storage format that this release writes and reads.
-const FORMAT_VERSION: u32 = 1;
 const MIB: usize = 1024 * 1024;
 
 /// One node's database. Clones share it.
@@ -64,23 +64,24 @@ impl Store {
         Ok(store)
     }
 
-    /// Opens a database that [`Self::create`] made.
+    /// Opens a database that [`Self::create`] made, and first migrates one of an earlier format.
     pub fn open(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
         // A newer format may have column families that this release does not know. Opening read-only needs only
         // some of them, so that such a database is refused for its version, and is left untouched.
-        drop(Self::open_read_only(path, master_key.clone())?);
+        migration::run(path, &master_key, migration::STEPS)?;
         Self::wrap(path, DB::open_cf_descriptors(&database_options(), path, families()), master_key)
     }
 
     /// Opens a database without changing any of its files.
     pub fn open_read_only(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
-        let db = DB::open_cf_descriptors_read_only(&database_options(), path, families(), false);
+        Self::inspect(path, master_key, FORMAT_VERSION)?.in_format(FORMAT_VERSION)
+    }
+
+    /// Opens a database of any format up to `latest`, read-only, and checks the key.
+    fn inspect(path: &Path, master_key: SymmetricKey, latest: u32) -> Result<Self, StoreError> {
+        let db = DB::open_cf_descriptors_read_only(&database_options(), path, migration::families_in(path), false);
         let store = Self::wrap(path, db, master_key)?;
-        let format = store.get(&table::FORMAT.key(&[]))?.and_then(|bytes| bytes.try_into().ok());
-        let found = u32::from_be_bytes(format.ok_or_else(|| StoreError::missing(table::FORMAT.name))?);
-        if found != FORMAT_VERSION {
-            return Err(StoreError::Format { found, supported: FORMAT_VERSION });
-        }
+        store.refuse_newer_than(latest)?;
         match store.get(&table::KEY_CHECK.key(&[])) {
             Ok(Some(mark)) if mark.is_empty() => Ok(store),
             Ok(Some(_)) => Err(StoreError::Rotating),
