@@ -1,5 +1,8 @@
 //! A request or a reply on the wire: its length as four big-endian bytes, then the bytes.
 
+#[cfg(test)]
+mod tests;
+
 use std::io;
 
 use bytes::Bytes;

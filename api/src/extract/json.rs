@@ -2,6 +2,8 @@
 
 mod any_case;
 mod comments;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::Display;
 use std::str::FromStr;

@@ -7,10 +7,12 @@ mod format;
 use std::fs;
 use std::path::Path;
 
+use docketd_fuzz::Target;
 use docketd_ledger::{Genesis, SealedDocket, SignatureCheck};
 use rocksdb::{DB, Options};
 use sha2::{Digest, Sha256};
 
+use crate::fixtures;
 use crate::licence::{self, MARKER, application, apply, holds, text};
 use crate::network::{Network, read};
 use crate::program::{self, Finished};
@@ -45,32 +47,37 @@ fn with_checksum(body: &[u8]) -> Vec<u8> {
 
 #[test]
 fn no_byte_of_an_export_can_be_changed_removed_or_added() {
-    let mut network = Network::start(1);
+    let mut network = Network::start(3);
     let licences = licence::publish(&network);
+    licence::change_roster(&network, &licences.register, "AddValidator");
     apply(&licences, &application());
     network.stop(0);
     let (register, out) = (&licences.register, network.home(0).with_file_name("export"));
     export(network.home(0), register, &out).expect_code(0);
     let file = fs::read(out).unwrap();
-    assert!(verify(&file, register, &[]).expect_code(0).stdout.contains("ok, height 3, 3 transactions"));
+    assert!(verify(&file, register, &[]).expect_code(0).stdout.contains("ok, height 5, 5 transactions"));
 
     let passes = |bytes: &[u8]| format::verify(bytes, register.parse().unwrap(), |_, _| {}).is_ok();
     let body_bytes = file.len() - 32;
     assert!(passes(&with_checksum(&file[..body_bytes])));
     for at in 0..file.len() {
         let (before, after) = (&file[..at], &file[at + 1..]);
-        let changed = [before, &[file[at] ^ (1 << (at % 8))], after].concat();
-        assert!(!passes(&changed), "byte {at} can be changed");
-        assert!(
-            at >= body_bytes || !passes(&with_checksum(&changed[..body_bytes])),
-            "only the checksum covers byte {at}"
-        );
+        // The lowest bit, the bit that continues a varint, and some of those between. Whoever changes a byte can
+        // mend the checksum, so each must fail without its help.
+        for mask in [0x01, 0x80, 2 + 2 * (at % 63) as u8] {
+            let changed = [before, &[file[at] ^ mask], after].concat();
+            let mended = if at < body_bytes { with_checksum(&changed[..body_bytes]) } else { changed };
+            assert!(!passes(&mended), "byte {at} can be changed by {mask:#04x}");
+        }
         assert!(!passes(&[before, after].concat()), "byte {at} can be removed");
         assert!(!passes(&[before, &[at as u8], &file[at..]].concat()), "a byte can be added at {at}");
         assert!(!passes(before), "it can end at {at}");
     }
 
     let edited = |at: usize, byte: u8| [&file[..at], &[byte], &file[at + 1..]].concat();
+    for at in (0..file.len()).step_by(file.len() / 24) {
+        verify(&edited(at, file[at] ^ 1), register, &[]).expect_failure(&["fails the check"]);
+    }
     let mut padded = records(&file);
     padded[2].extend([15 << 3, 1]);
     let framed = padded.iter().flat_map(|record| [&(record.len() as u32).to_be_bytes(), record.as_slice()].concat());
@@ -78,7 +85,7 @@ fn no_byte_of_an_export_can_be_changed_removed_or_added() {
         (edited(HEAD_BYTES - 1, 2), "format version 2"),
         (edited(HEAD_BYTES, 0xff), "limit"),
         (edited(file.len() - 1, !file[file.len() - 1]), "checksum"),
-        (edited(body_bytes - 5, !file[body_bytes - 5]), "docket 3"),
+        (edited(body_bytes - 5, !file[body_bytes - 5]), "docket 5"),
         (with_checksum(&[&file[..HEAD_BYTES], &Vec::from_iter(framed), &[0; 4]].concat()), "docket 2: it has bytes"),
         (file[..file.len() - 1].to_vec(), "cut short"),
         ([&file, b"\n".as_slice()].concat(), "more follows"),
@@ -87,6 +94,17 @@ fn no_byte_of_an_export_can_be_changed_removed_or_added() {
         verify(&bytes, register, &[]).expect_failure(&[cause]);
     }
     verify(&file, &licences.blueprint, &[]).expect_failure(&["belongs to register", register]);
+}
+
+#[test]
+fn a_mangled_export_fails_within_the_memory_of_one_docket() {
+    let (file, register) = (fs::read(fixtures::path("export")).unwrap(), fixtures::Facts::read().register);
+    let run = |bytes: &[u8]| {
+        let passes = format::verify(bytes, register.parse().unwrap(), |_, _| {}).is_ok();
+        assert_eq!(passes, bytes == file);
+        passes
+    };
+    Target::new("export", [("fixture", file.clone())], run).with_memory_mib(9).exercise(500);
 }
 
 #[test]
