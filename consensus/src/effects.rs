@@ -140,11 +140,11 @@ pub struct Commit {
     pub roster: Option<Arc<Roster>>,
     /// How many records the stored consensus log has. All are now to be deleted.
     pub log_length: u32,
-    /// Whether it was fetched, and the next has been too.
+    /// Whether it was fetched, the next has been too, and it ends no hold.
     pub is_followed: bool,
 }
 
-/// A request for sealed dockets.
+/// A request for sealed dockets. The host ends each with an [`Event::Fetched`], also one that fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fetch {
     /// Whom to ask.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use docketd_ledger::{DocketHeader, MAX_MEMBERS, NodeId, Roster};
+use docketd_ledger::{MAX_MEMBERS, NodeId, Roster, SealedDocket};
 
 /// It may have voted at the height that was open when it came back, so it waits until that one is sealed without it.
 ///
@@ -28,7 +28,12 @@ impl Hold {
     }
 
     /// Whether this docket, which `sealers` sealed, is from after the node came back.
-    pub(crate) fn is_ended_by(&self, docket: &DocketHeader, sealers: &Roster, own: &NodeId) -> bool {
+    pub(crate) fn is_ended_by(&self, sealed: &SealedDocket, sealers: &Roster, own: &NodeId) -> bool {
+        // It has signed nothing since, so a docket with its vote is from before, whatever the signs say.
+        if sealers.quorum() > 1 && sealed.certificate.signers().iter().any(|(signer, _)| signer == own) {
+            return false;
+        }
+        let docket = sealed.docket.header();
         let lacked_it = |node: &NodeId| self.first_heights.get(node).is_some_and(|height| *height < docket.number);
         let witnesses = sealers.validators().filter(|card| lacked_it(&card.node())).count();
         docket.time_ms > self.since_ms && (sealers.validator(own).is_none() || witnesses + 1 >= sealers.quorum())

@@ -77,7 +77,8 @@ impl Validator {
         step.effects.false_endorsers = self.false_endorsers(docket, &executed);
         let settled = self.settle(docket, &mut executed, obstacles);
         let unread_log_length = self.hold.as_mut().map_or(0, |hold| std::mem::take(&mut hold.unread_log_length));
-        self.hold.take_if(|hold| hold.is_ended_by(docket.header(), self.chain.roster(), &self.rules.keys.id()));
+        let ended_hold =
+            self.hold.take_if(|hold| hold.is_ended_by(&sealed, self.chain.roster(), &self.rules.keys.id()));
         let log_length = self.engine.take().map_or(unread_log_length, |mut engine| {
             // The docket makes its height's log needless, so what this step added to the log is never written.
             engine.log().length - engine.log().unwritten.len() as u32
@@ -89,7 +90,8 @@ impl Validator {
         self.may_enact |= !executed.changes.proposals.is_empty();
         self.catch_up.note_progress(self.chain.height());
         self.announcer.note_progress();
-        let is_followed = is_fetched && self.catch_up.holds(self.chain.height() + 1);
+        // The host forgets a hold once it has ended, so a crash must not undo the docket that ended it.
+        let is_followed = is_fetched && ended_hold.is_none() && self.catch_up.holds(self.chain.height() + 1);
         let has_followers = self.rules.roster.members().len() > self.rules.roster.validators().count();
         if self.votes() && (is_new_roster || (has_followers && !is_followed)) {
             self.broadcast(step, Body::Waiting { is_answer: true });
