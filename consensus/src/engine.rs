@@ -16,7 +16,7 @@ use malachite_consensus::full_proposal::MAX_PROPOSALS_PER_ROUND;
 use malachite_consensus::{
     Error, Input, LocallyProposedValue, MAX_FUTURE_ROUND_LOOKAHEAD, Params, ProposedValue, State, process,
 };
-use malachite_types::{SignedProposal, ThresholdParams, Validity, ValueOrigin, ValuePayload, VoteExtensionPolicy};
+use malachite_types::{SignedProposal, Validity, ValueOrigin, ValuePayload, VoteExtensionPolicy};
 
 use self::codec::Record;
 use self::context::{Number, Value, Voter, round_number};
@@ -41,7 +41,7 @@ impl Engine {
         let validators = Validators::of(chain.roster());
         let params = Params {
             address: Voter(signing.keys.id()),
-            threshold_params: ThresholdParams::default(),
+            threshold_params: validators.thresholds(),
             // With `ProposalOnly`, Malachite would take every proposal for valid.
             value_payload: ValuePayload::ProposalAndParts,
             enabled: true,

@@ -33,6 +33,9 @@ mod ids;
 mod merkle;
 mod node;
 mod outcome;
+#[cfg(feature = "planted-quorum")]
+#[doc(hidden)]
+pub mod planted;
 mod receipt;
 mod roster;
 mod transaction;

@@ -112,6 +112,10 @@ impl Roster {
 
     /// The fewest validators that are over two thirds of all.
     pub fn quorum(&self) -> usize {
+        #[cfg(feature = "planted-quorum")]
+        if crate::planted::IS_QUORUM_LOWERED.get() {
+            return (self.validators().count() * 2 / 3).max(1);
+        }
         self.validators().count() * 2 / 3 + 1
     }
 

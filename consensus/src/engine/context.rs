@@ -31,7 +31,10 @@ pub(crate) struct Seat {
 
 /// The validators in roster order, each with one vote.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Validators(Arc<[Seat]>);
+pub(crate) struct Validators {
+    seats: Arc<[Seat]>,
+    quorum: usize,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Proposal {
@@ -65,7 +68,14 @@ pub(crate) fn round_number(round: Round) -> u32 {
 
 impl Validators {
     pub(crate) fn of(roster: &Roster) -> Self {
-        Self(roster.validators().map(|card| Seat { voter: Voter(card.node()), key: *card.vote_key() }).collect())
+        let seats = roster.validators().map(|card| Seat { voter: Voter(card.node()), key: *card.vote_key() });
+        Self { seats: seats.collect(), quorum: roster.quorum() }
+    }
+
+    /// The roster's quorum as a share to exceed, so that the engine and a chain's verifier count alike.
+    pub(crate) fn thresholds(&self) -> bft::ThresholdParams {
+        let quorum = bft::ThresholdParam::new(self.quorum as u64 - 1, self.seats.len() as u64);
+        bft::ThresholdParams { quorum, ..Default::default() }
     }
 
     pub(crate) fn key_of(&self, voter: &Voter) -> Option<&VoteKey> {
@@ -79,7 +89,7 @@ impl Validators {
     /// The turn passes on with each docket and each round.
     #[expect(clippy::indexing_slicing, reason = "a roster is never empty, and the index is a remainder of its length")]
     fn proposer_seat(&self, number: Number, round: u32) -> &Seat {
-        &self.0[(number.0.wrapping_add(round.into()) % self.0.len() as u64) as usize]
+        &self.seats[(number.0.wrapping_add(round.into()) % self.seats.len() as u64) as usize]
     }
 }
 
@@ -199,19 +209,19 @@ impl bft::Validator<Register> for Seat {
 
 impl bft::ValidatorSet<Register> for Validators {
     fn count(&self) -> usize {
-        self.0.len()
+        self.seats.len()
     }
 
     fn total_voting_power(&self) -> u64 {
-        self.0.len() as u64
+        self.seats.len() as u64
     }
 
     fn get_by_address(&self, voter: &Voter) -> Option<&Seat> {
-        self.0.iter().find(|seat| seat.voter == *voter)
+        self.seats.iter().find(|seat| seat.voter == *voter)
     }
 
     fn get_by_index(&self, index: usize) -> Option<&Seat> {
-        self.0.get(index)
+        self.seats.get(index)
     }
 }
 

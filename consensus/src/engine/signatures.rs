@@ -6,8 +6,7 @@ use async_trait::async_trait;
 use docketd_ledger::{Signature, VoteKey};
 use malachite_signing::{Error, VerificationResult, Verifier, VerifierExt};
 use malachite_types::{
-    CertificateError, CommitCertificate, PolkaCertificate, RoundCertificate, ThresholdParams, ValidatorProof,
-    VoteExtensionScope,
+    CertificateError, CommitCertificate, PolkaCertificate, RoundCertificate, ValidatorProof, VoteExtensionScope,
 };
 
 use super::context::{Proposal, Register, Validators, Vote};
@@ -31,11 +30,16 @@ impl Signatures<'_> {
     }
 
     pub(crate) fn polka(&self, polka: &PolkaCertificate<Register>) -> Checked {
-        at_once(self.verify_polka_certificate(&self.register, polka, self.validators, ThresholdParams::default()))
+        at_once(self.verify_polka_certificate(&self.register, polka, self.validators, self.validators.thresholds()))
     }
 
     pub(crate) fn round(&self, certificate: &RoundCertificate<Register>) -> Checked {
-        at_once(self.verify_round_certificate(&self.register, certificate, self.validators, ThresholdParams::default()))
+        at_once(self.verify_round_certificate(
+            &self.register,
+            certificate,
+            self.validators,
+            self.validators.thresholds(),
+        ))
     }
 
     pub(crate) fn commit(&self, certificate: &CommitCertificate<Register>) -> Checked {
@@ -43,7 +47,7 @@ impl Signatures<'_> {
             &self.register,
             certificate,
             self.validators,
-            ThresholdParams::default(),
+            self.validators.thresholds(),
         ))
     }
 }
