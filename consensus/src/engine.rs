@@ -54,6 +54,7 @@ impl Engine {
             signing,
             signer_error: None,
             last_signed: None,
+            checked_commit: None,
             log: Log { length: log.len() as u32, unwritten: Vec::new() },
             timers: Default::default(),
             dockets: Default::default(),

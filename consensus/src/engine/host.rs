@@ -10,7 +10,7 @@ use docketd_ledger::{Certificate, Digest, Docket, DocketHash, NodeId, NodeKeys, 
 use malachite_consensus::{
     ConsensusMsg, Effect, Input, LivenessMsg, Resumable, Resume, SignedConsensusMsg, VoteExtensionError,
 };
-use malachite_types::{CertificateError, DoubleProposal, DoubleVote, SignedMessage};
+use malachite_types::{CertificateError, CommitCertificate, DoubleProposal, DoubleVote, SignedMessage};
 
 use super::context::{Register, Validators, Voter, round_number};
 use super::timers::Timers;
@@ -59,6 +59,8 @@ pub(super) struct Host {
     pub(super) signer_error: Option<SignerError>,
     /// The latest signature that was asked for, as opposed to found in the log.
     pub(super) last_signed: Option<Signature>,
+    /// Malachite has a certificate checked when it decides, and again when it finalizes.
+    pub(super) checked_commit: Option<CommitCertificate<Register>>,
     pub(super) log: Log,
     pub(super) timers: Timers,
     /// The proposed dockets that this node found valid.
@@ -90,8 +92,13 @@ impl Host {
                 ConsensusMsg::Vote(vote) => signatures.vote(vote, &signed.signature),
                 ConsensusMsg::Proposal(proposal) => signatures.proposal(proposal, &signed.signature),
             }),
+            Effect::VerifyCommitCertificate(commit, _, _, resume) if self.checked_commit.as_ref() == Some(&commit) => {
+                resume.resume_with(Ok(()))
+            }
             Effect::VerifyCommitCertificate(commit, _, _, resume) => {
-                resume.resume_with(signatures.commit(&commit).map_err(|error| *error))
+                let checked = signatures.commit(&commit).map_err(|error| *error);
+                self.checked_commit = checked.is_ok().then_some(commit);
+                resume.resume_with(checked)
             }
             Effect::VerifyPolkaCertificate(polka, _, _, resume) => {
                 resume.resume_with(signatures.polka(&polka).map_err(|error| *error))
