@@ -22,7 +22,7 @@ impl Simulator {
         Kind::Propose(Box::new(Change { operation, node: keys.id(), acceptance }))
     }
 
-    fn sign_as(&mut self, node: usize, kind: Kind, payload: &[u8]) -> Transaction {
+    pub(crate) fn sign_as(&mut self, node: usize, kind: Kind, payload: &[u8]) -> Transaction {
         let (key, data_key) = (self.nodes[node].keys.as_wallet(), self.roster().data_key().clone());
         Transaction::sign(&key, self.genesis.register(), kind, payload, &data_key, &mut self.rng).unwrap()
     }

@@ -9,6 +9,8 @@ mod faults;
 mod gate;
 mod gossip;
 mod governance;
+mod hold;
+mod planted;
 mod process;
 mod sealing;
 mod signer;

@@ -1,28 +1,30 @@
-//! Validators on a network that loses, delays, repeats and reorders, with disks that lose unsynced writes.
+//! One register's nodes in virtual time. Everything follows from one seed.
 //!
-//! Everything follows from one seed. Every run checks, as it goes, that no honest node signs twice and that no two
-//! nodes seal different dockets.
+//! Every run checks, as it goes, that no honest node signs twice and that no two nodes seal different dockets.
 
+mod checks;
+mod conduct;
 pub(crate) mod disk;
+mod host;
+mod network;
 mod serving;
 pub(crate) mod tap;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use docketd_consensus::{
-    Assembly, Blueprints, Event, Evidence, FalsePositiveRate, Fetch, Gate, Instance, Now, Objection, Pull, Recovered,
-    Report, Validator,
-};
-use docketd_ledger::{
-    Chain, DocketHash, Genesis, InstanceId, Lineup, NodeKeys, Roster, SealedDocket, Seat, SignatureCheck, Transaction,
-    TransactionId,
-};
+use docketd_consensus::{Event, Evidence, FalsePositiveRate, Fetch, Instance, Objection, Report};
+use docketd_ledger::{Genesis, InstanceId, Lineup, NodeKeys, Roster, Seat, Transaction};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use self::disk::Disk;
+use self::checks::History;
+pub(crate) use self::conduct::Conduct;
+pub(crate) use self::host::{HostBug, Node, Tear};
+use self::network::Opened;
+pub(crate) use self::network::{Arrival, Links};
+pub(crate) use self::serving::Server;
 use self::tap::Tap;
 
 const START_MS: u64 = 1_800_000_000_000;
@@ -53,57 +55,16 @@ pub(crate) struct Simulator {
     pub evidence: Vec<(usize, Evidence)>,
     pub equivocators: BTreeSet<usize>,
     pub false_endorsers: BTreeSet<usize>,
-    /// Transactions that a node took at its door, and so owes an ending.
-    acknowledged: Vec<(usize, TransactionId)>,
-    agreed: Vec<DocketHash>,
+    pub bug: Option<HostBug>,
+    /// The nodes that have crashed in the middle of a step, until someone takes note.
+    pub torn: Vec<usize>,
+    history: History,
+    opened: Opened,
     queue: BTreeMap<(u64, u64), (usize, Arrival)>,
     queued: u64,
+    /// Since when each node has waited for dockets from each other.
+    unanswered: BTreeMap<(usize, usize), u64>,
     next_exchange_ms: u64,
-}
-
-pub(crate) struct Node {
-    pub keys: Arc<NodeKeys>,
-    pub disk: Disk,
-    pub clock_offset_ms: i64,
-    pub wake_at_ms: Option<u64>,
-    pub sync_target: Option<u64>,
-    pub running: Option<(Validator, Option<Gate>)>,
-}
-
-#[derive(Clone)]
-pub(crate) struct Links {
-    pub loss: f64,
-    pub repeats: f64,
-    pub max_delay_ms: u64,
-    /// These nodes reach only each other.
-    pub cut_off: BTreeSet<usize>,
-}
-
-impl Default for Links {
-    fn default() -> Self {
-        Self { loss: 0.0, repeats: 0.0, max_delay_ms: 5, cut_off: BTreeSet::new() }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Server {
-    Silent,
-    Empty,
-    /// It spoils certificates and chunks.
-    Lying,
-}
-
-#[derive(Clone)]
-pub(crate) enum Arrival {
-    Frame(usize, Bytes),
-    Height(usize, u64),
-    Delivered(usize, Bytes),
-    Connected(usize),
-    /// A request for the next chunk, which carries what its sender has so far.
-    Pull(usize, Pull, Assembly),
-    Chunk(usize, Pull, Assembly, Bytes),
-    Fetch(usize, Fetch),
-    Dockets(usize, Vec<SealedDocket>),
 }
 
 impl Simulator {
@@ -116,6 +77,16 @@ impl Simulator {
         let mut rng = StdRng::seed_from_u64(seed);
         let mut new_keys = || Arc::new(NodeKeys::from_seeds(rng.random(), rng.random(), rng.random()));
         let keys: Vec<_> = roles.chars().map(|_| new_keys()).collect();
+        Self::found("Simulated", roles, keys, rng)
+    }
+
+    /// Another register of the same nodes, with the same keys.
+    pub(crate) fn sibling(&mut self, roles: &str) -> Self {
+        let keys = self.nodes.iter().map(|node| node.keys.clone()).collect();
+        Self::found("Sibling", roles, keys, StdRng::seed_from_u64(self.rng.random()))
+    }
+
+    fn found(name: &str, roles: &str, keys: Vec<Arc<NodeKeys>>, mut rng: StdRng) -> Self {
         let seat = |(role, keys): (char, &Arc<NodeKeys>)| {
             (role != '-').then(|| Seat {
                 card: keys.card(),
@@ -125,21 +96,13 @@ impl Simulator {
         };
         let seats = roles.chars().zip(&keys).filter_map(seat).collect();
         let lineup = Lineup { seats, readers_follow_validators: !roles.contains('B'), endorsements: None };
-        let genesis = Genesis::found(&keys[0], "Simulated", lineup, START_MS, &mut rng).unwrap();
-        let node = |keys| Node {
-            keys,
-            disk: Disk::default(),
-            clock_offset_ms: 0,
-            wake_at_ms: None,
-            sync_target: None,
-            running: None,
-        };
+        let genesis = Genesis::found(&keys[0], name, lineup, START_MS, &mut rng).unwrap();
         let mut simulator = Self {
             now_ms: 0,
             rng,
             tap: Tap::new(&genesis, &keys[0]),
             genesis,
-            nodes: keys.into_iter().map(node).collect(),
+            nodes: keys.into_iter().map(Node::new).collect(),
             links: Links::default(),
             sent: Vec::new(),
             delivered: Vec::new(),
@@ -150,48 +113,17 @@ impl Simulator {
             evidence: Vec::new(),
             equivocators: BTreeSet::new(),
             false_endorsers: BTreeSet::new(),
-            acknowledged: Vec::new(),
-            agreed: Vec::new(),
+            bug: None,
+            torn: Vec::new(),
+            history: History::default(),
+            opened: Opened::new(),
             queue: BTreeMap::new(),
             queued: 0,
+            unanswered: BTreeMap::new(),
             next_exchange_ms: EXCHANGE_MS,
         };
         (0..roles.len()).for_each(|node| simulator.restart(node));
         simulator
-    }
-
-    pub(crate) fn crash(&mut self, node: usize) {
-        let node = &mut self.nodes[node];
-        (node.running, node.wake_at_ms) = (None, None);
-        node.disk.lose_unsynced();
-    }
-
-    pub(crate) fn restart(&mut self, index: usize) {
-        self.crash(index);
-        let node = &mut self.nodes[index];
-        let recovered = Recovered {
-            tip: node.disk.dockets.last().map_or(*self.genesis.header(), |sealed| *sealed.docket.header()),
-            roster: node.disk.roster.clone().unwrap_or_else(|| self.genesis.roster().clone()),
-            run_height: node.disk.run_height,
-            pending: node.disk.pending.values().cloned().collect(),
-            log: node.disk.log.clone(),
-        };
-        let (mut validator, membership) =
-            Validator::new(node.keys.clone(), self.genesis.register(), recovered, Blueprints::default());
-        validator.filter_at(self.filter_rate);
-        node.running = Some((validator, membership.gate));
-        self.step(index, Vec::new());
-        self.connect(index);
-    }
-
-    /// What happens when a node's connections are made.
-    pub(crate) fn connect(&mut self, index: usize) {
-        for peer in self.running() {
-            self.send(peer, index, Arrival::Connected(peer));
-            self.send(index, peer, Arrival::Connected(index));
-            self.send(peer, index, Arrival::Height(peer, self.height(peer)));
-            self.send(index, peer, Arrival::Height(index, self.height(index)));
-        }
     }
 
     pub(crate) fn running(&self) -> Vec<usize> {
@@ -221,11 +153,16 @@ impl Simulator {
     }
 
     pub(crate) fn submit(&mut self, node: usize, transaction: &Transaction) -> Result<(), Objection> {
-        let admission = self.step(node, vec![Event::Submit(0, transaction.clone())]).pop().unwrap();
+        self.offer(node, transaction).expect("the node answers")
+    }
+
+    /// There is no answer if the node crashes first.
+    pub(crate) fn offer(&mut self, node: usize, transaction: &Transaction) -> Option<Result<(), Objection>> {
+        let admission = self.step(node, vec![Event::Submit(0, transaction.clone())]).pop()?;
         if admission.is_ok() {
-            self.acknowledged.push((node, transaction.id()));
+            self.note_acknowledged(node, transaction.id());
         }
-        admission
+        Some(admission)
     }
 
     /// Submits a transaction, and runs until it has ended and every running node has caught up.
@@ -246,7 +183,7 @@ impl Simulator {
     pub(crate) fn run_until(&mut self, what: &str, holds: impl Fn(&Self) -> bool) {
         let end_ms = self.now_ms + PATIENCE_MS;
         while !holds(self) {
-            assert!(self.advance(end_ms), "gave up waiting until {what}");
+            assert!(self.advance(end_ms), "gave up waiting until {what}\n{}", self.describe());
         }
     }
 
@@ -254,203 +191,46 @@ impl Simulator {
     pub(crate) fn run_until_quiet(&mut self) {
         self.run_until("the register is idle", |simulator| {
             let is_idle = |node: &usize| {
-                simulator.nodes[*node].wake_at_ms.is_none() && simulator.height(*node) == simulator.agreed.len() as u64
+                simulator.nodes[*node].wake_at_ms.is_none() && simulator.height(*node) == simulator.agreed_height()
             };
             simulator.queue.is_empty() && simulator.running().iter().all(is_idle)
         });
     }
 
-    /// Ends every fault, and checks what must hold once the network has settled.
-    pub(crate) fn heal_and_check(&mut self) {
-        self.links = Links::default();
-        for node in 0..self.nodes.len() {
-            self.nodes[node].clock_offset_ms = 0;
-            if self.nodes[node].running.is_none() {
-                self.restart(node);
-            }
-        }
-        self.run_until_quiet();
-        for (node, id) in &self.acknowledged {
-            let disk = &self.nodes[*node].disk;
-            if disk.reports.get(id) == Some(&Report::Refused(Objection::Departed)) {
-                continue;
-            }
-            let is_beaten = matches!(
-                disk.reports.get(id).expect("an acknowledged transaction has ended"),
-                Report::Refused(Objection::Beaten(_))
-            );
-            assert_eq!(disk.sealed.contains(id), !is_beaten, "a transaction is either in a docket or beaten");
-        }
-        for node in &self.nodes {
-            let roster = self.roster();
-            assert!(node.disk.pending.is_empty());
-            assert!(
-                node.disk.public_state() == self.nodes[0].disk.public_state(),
-                "two nodes derived different states"
-            );
-            if roster.is_reader(&node.keys.id()) {
-                let first = self.nodes.iter().find(|other| roster.is_reader(&other.keys.id())).unwrap();
-                assert!(node.disk.state == first.disk.state, "two readers derived different secrets");
-            }
-            assert!(node.disk.state.instances.values().all(|instance| !instance.is_frozen));
-            let mut chain = Chain::begin(self.genesis.register(), &self.genesis).unwrap();
-            node.disk.dockets.iter().for_each(|sealed| chain.extend(sealed).unwrap());
-        }
+    fn next_arrival_ms(&self) -> Option<u64> {
+        self.queue.keys().next().map(|(at_ms, _)| *at_ms)
     }
 
-    pub(crate) fn send(&mut self, from: usize, to: usize, arrival: Arrival) {
-        let Links { loss, repeats, max_delay_ms, ref cut_off } = self.links;
-        if from == to || cut_off.contains(&from) != cut_off.contains(&to) || self.rng.random_bool(loss) {
-            return;
-        }
-        for _ in 0..=u8::from(self.rng.random_bool(repeats)) {
-            self.queued += 1;
-            let at_ms = self.now_ms + self.rng.random_range(1..=max_delay_ms);
-            self.queue.insert((at_ms, self.queued), (to, arrival.clone()));
-        }
+    fn next_wake(&self) -> Option<(u64, usize)> {
+        (0..self.nodes.len()).filter_map(|node| Some((self.nodes[node].wake_at_ms?, node))).min()
     }
 
-    pub(crate) fn gossip(&mut self, from: usize, frame: &Bytes) {
-        (0..self.nodes.len()).for_each(|to| self.send(from, to, Arrival::Frame(from, frame.clone())));
+    /// When the next thing is due.
+    pub(crate) fn next_ms(&self) -> u64 {
+        let due = self.next_arrival_ms().into_iter().chain(self.next_wake().map(|(at_ms, _)| at_ms));
+        due.fold(self.next_exchange_ms, u64::min)
     }
 
     /// Lets the next thing happen. Returns false, with the clock at `end_ms`, if nothing does before then.
-    fn advance(&mut self, end_ms: u64) -> bool {
-        let arrival_ms = self.queue.keys().next().map(|(at_ms, _)| *at_ms);
-        let wake = (0..self.nodes.len()).filter_map(|node| Some((self.nodes[node].wake_at_ms?, node))).min();
-        let next_ms = [arrival_ms, wake.map(|(at_ms, _)| at_ms), Some(self.next_exchange_ms)]
-            .into_iter()
-            .flatten()
-            .min()
-            .unwrap();
+    pub(crate) fn advance(&mut self, end_ms: u64) -> bool {
+        let next_ms = self.next_ms();
         self.now_ms = next_ms.clamp(self.now_ms, end_ms);
         if next_ms > end_ms {
             return false;
         }
-        if arrival_ms == Some(next_ms) {
+        if self.next_arrival_ms() == Some(next_ms) {
             let (to, arrival) = self.queue.pop_first().unwrap().1;
             self.deliver(to, arrival);
-        } else if let Some((_, node)) = wake.filter(|(at_ms, _)| *at_ms == next_ms) {
+        } else if let Some((_, node)) = self.next_wake().filter(|(at_ms, _)| *at_ms == next_ms) {
             self.step(node, Vec::new());
         } else {
             self.next_exchange_ms += EXCHANGE_MS;
+            self.fail_unanswered_fetches();
             for from in self.running() {
                 (0..self.nodes.len()).for_each(|to| self.send(from, to, Arrival::Height(from, self.height(from))));
             }
         }
         true
-    }
-
-    fn deliver(&mut self, to: usize, arrival: Arrival) {
-        let Some((validator, gate)) = &self.nodes[to].running else { return };
-        let server = self.servers.get(&to).copied();
-        let id = |node: usize| self.nodes[node].keys.id();
-        let event = match arrival {
-            Arrival::Frame(from, frame) => {
-                match gate.as_ref().map(|gate| gate.open(&id(from), &frame, SignatureCheck::Always)) {
-                    Some(Ok(message)) => Event::Gossip(id(from), message),
-                    // A frame of one roster does not pass the gate of another.
-                    Some(Err(error)) if self.nodes.iter().all(|node| node.disk.roster.is_none()) => {
-                        return assert!(self.nodes[from].running.is_none(), "an honest frame was dropped: {error}");
-                    }
-                    _ => return,
-                }
-            }
-            Arrival::Height(from, height) => Event::PeerHeight(id(from), height),
-            Arrival::Dockets(from, dockets) => Event::Fetched(id(from), dockets),
-            Arrival::Connected(from) => Event::Connected(id(from)),
-            Arrival::Delivered(from, frame) => {
-                match gate.as_ref().map(|gate| gate.open_delivered(&id(from), &frame, SignatureCheck::Always)) {
-                    Some(Ok(message)) => Event::Gossip(id(from), message),
-                    _ => return assert!(self.nodes.iter().any(|node| node.disk.roster.is_some())),
-                }
-            }
-            Arrival::Fetch(..) | Arrival::Pull(..) if server == Some(Server::Silent) => return,
-            Arrival::Fetch(from, fetch) => {
-                let dockets = serving::dockets(&self.nodes[to].disk, fetch, server);
-                return self.send(to, from, Arrival::Dockets(to, dockets));
-            }
-            Arrival::Pull(from, pull, assembly) => {
-                let chunk = serving::chunk(validator, pull, assembly.next_index(), server);
-                self.chunk_bytes += chunk.len();
-                return self.send(to, from, Arrival::Chunk(to, pull, assembly, chunk));
-            }
-            Arrival::Chunk(from, pull, mut assembly, chunk) => match assembly.add(chunk, SignatureCheck::Always) {
-                Ok(None) => return self.send(to, from, Arrival::Pull(to, pull, assembly)),
-                ended => Event::Pulled(pull, ended.ok().flatten()),
-            },
-        };
-        self.step(to, vec![event]);
-    }
-
-    /// Hosts a validator as the crate's documentation says to.
-    pub(crate) fn step(&mut self, index: usize, events: Vec<Event>) -> Vec<Result<(), Objection>> {
-        let (mut events, mut admissions) = (VecDeque::from(events), Vec::new());
-        loop {
-            let now = Now {
-                wall_ms: self.wall_ms().strict_add_signed(self.nodes[index].clock_offset_ms),
-                steady_ms: self.now_ms,
-            };
-            let node = &mut self.nodes[index];
-            let (validator, gate) = node.running.as_mut().unwrap();
-            let effects = validator.step(now, &node.disk, &mut std::iter::from_fn(|| events.pop_front())).unwrap();
-            node.disk.write(&effects);
-            (node.wake_at_ms, node.sync_target) = (effects.wake_at_ms, effects.sync_target);
-            let delivered: Vec<_> = (effects.deliveries.iter())
-                .flat_map(|delivery| delivery.messages.iter().map(|message| (delivery.peer, message)))
-                .map(|(peer, message)| (peer, gate.as_ref().unwrap().seal(message, &mut self.rng).unwrap().bytes))
-                .collect();
-            let frames: Vec<_> = effects
-                .broadcasts
-                .iter()
-                .map(|message| gate.as_ref().unwrap().seal(message, &mut self.rng).unwrap())
-                .collect();
-            if let Some(membership) = effects.membership {
-                *gate = membership.gate;
-                if let Ok(keys) = membership.roster.unwrap_keys(&self.genesis.register(), &node.keys) {
-                    self.tap.learn(keys.gossip);
-                }
-            }
-            for frame in frames {
-                self.tap.witness(index, &frame.bytes);
-                self.gossip(index, &frame.bytes);
-                self.sent.push((index, frame.bytes));
-            }
-            if let Some(commit) = effects.writes.commit {
-                self.check_agreement(&commit.sealed);
-            }
-            let index_of = |simulator: &Self, id| simulator.nodes.iter().position(|node| node.keys.id() == id).unwrap();
-            for (peer, frame) in delivered {
-                self.send(index, index_of(self, peer), Arrival::Delivered(index, frame.clone()));
-                self.delivered.push((index, frame));
-            }
-            for fetch in effects.fetches {
-                self.fetches.push((index, index_of(self, fetch.peer), fetch));
-                self.send(index, index_of(self, fetch.peer), Arrival::Fetch(index, fetch));
-            }
-            for pull in effects.pulls {
-                self.send(index, index_of(self, pull.peer), Arrival::Pull(index, pull, Assembly::of(pull.transaction)));
-            }
-            for evidence in effects.evidence {
-                self.equivocators.insert(index_of(self, evidence.validator));
-                self.evidence.push((index, evidence));
-            }
-            for id in effects.false_endorsers {
-                self.false_endorsers.insert(index_of(self, id));
-            }
-            admissions.extend(effects.admissions.into_iter().map(|(_, admission)| admission));
-            if events.is_empty() {
-                return admissions;
-            }
-        }
-    }
-
-    fn check_agreement(&mut self, sealed: &SealedDocket) {
-        let place = sealed.docket.header().number as usize - 1;
-        if place == self.agreed.len() {
-            self.agreed.push(sealed.docket.hash());
-        }
-        assert_eq!(self.agreed[place], sealed.docket.hash(), "the chain forked at docket {}", place + 1);
     }
 }
 

@@ -90,6 +90,17 @@ impl Disk {
         Changes { states: BTreeMap::new(), disclosures: Vec::new(), claims: BTreeMap::new(), ..self.state.clone() }
     }
 
+    pub(crate) fn sync(&mut self) {
+        (self.durable, self.synced_log) = (None, self.log.len());
+    }
+
+    /// What a power cut would leave.
+    pub(crate) fn backup(&self) -> Self {
+        let mut backup = self.clone();
+        backup.lose_unsynced();
+        backup
+    }
+
     pub(crate) fn lose_unsynced(&mut self) {
         if let Some(durable) = self.durable.take() {
             *self = *durable;

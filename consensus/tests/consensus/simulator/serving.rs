@@ -4,11 +4,18 @@ use bytes::Bytes;
 use docketd_consensus::{Fetch, Pull, Validator};
 use docketd_ledger::{Certificate, SealedDocket};
 
-use super::Server;
 use super::disk::Disk;
 
 /// Few, so that a short chain takes many replies.
 const DOCKETS_PER_REPLY: u64 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Server {
+    Silent,
+    Empty,
+    /// It spoils certificates and chunks.
+    Lying,
+}
 
 pub(super) fn dockets(disk: &Disk, fetch: Fetch, server: Option<Server>) -> Vec<SealedDocket> {
     let stored = disk.dockets.iter().skip(fetch.first as usize - 1).take(fetch.count.min(DOCKETS_PER_REPLY) as usize);

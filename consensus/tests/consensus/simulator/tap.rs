@@ -10,6 +10,18 @@ use rand::rngs::StdRng;
 
 const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
 
+/// What a frame is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sort {
+    Transactions,
+    Announcement,
+    Proposal,
+    Prevote,
+    Precommit,
+    Certificate,
+    Other,
+}
+
 pub(crate) struct Tap {
     /// The members' key under each roster so far.
     keys: Vec<SymmetricKey>,
@@ -25,7 +37,10 @@ impl Tap {
     }
 
     pub(crate) fn learn(&mut self, key: SymmetricKey) {
-        self.keys.push(key);
+        let probe = key.encrypt(FRAME_CONTEXT, &[], &mut self.rng).unwrap();
+        if self.keys.iter().all(|known| known.decrypt(FRAME_CONTEXT, &probe).is_err()) {
+            self.keys.push(key);
+        }
     }
 
     pub(crate) fn read(&self, frame: &[u8]) -> wire::Gossip {
@@ -35,7 +50,34 @@ impl Tap {
     }
 
     pub(crate) fn decrypt(&self, frame: &[u8]) -> Vec<u8> {
-        self.keys.iter().find_map(|key| key.decrypt(FRAME_CONTEXT, frame).ok()).unwrap()
+        self.unlock(frame).1
+    }
+
+    /// Which key opens a frame, and what is in it.
+    pub(super) fn unlock(&self, frame: &[u8]) -> (usize, Vec<u8>) {
+        let mut keys = self.keys.iter().enumerate();
+        keys.find_map(|(place, key)| Some((place, key.decrypt(FRAME_CONTEXT, frame).ok()?))).unwrap()
+    }
+
+    pub(crate) fn sort(&self, frame: &[u8]) -> Sort {
+        match self.read(frame).kind.unwrap() {
+            Kind::Transactions(_) => Sort::Transactions,
+            Kind::Announcement(_) => Sort::Announcement,
+            Kind::Proposal(_) => Sort::Proposal,
+            Kind::Vote(vote) if vote.is_precommit => Sort::Precommit,
+            Kind::Vote(_) => Sort::Prevote,
+            Kind::Polka(_) | Kind::RoundCertificate(_) => Sort::Certificate,
+            _ => Sort::Other,
+        }
+    }
+
+    pub(super) fn describe(&self, frame: &[u8]) -> String {
+        let detail = match self.read(frame).kind.unwrap() {
+            Kind::Vote(vote) => format!(" in round {} for {:02x?}", vote.round, vote.docket.first()),
+            Kind::Proposal(proposal) => format!(" in round {}, valid in {:?}", proposal.round, proposal.valid_round),
+            _ => String::new(),
+        };
+        format!("{:?}{detail}", self.sort(frame))
     }
 
     pub(crate) fn encrypt(&mut self, plain: &[u8]) -> Bytes {
