@@ -116,7 +116,7 @@ impl Simulator {
             bug: None,
             torn: Vec::new(),
             history: History::default(),
-            opened: Opened::new(),
+            opened: Opened::default(),
             queue: BTreeMap::new(),
             queued: 0,
             unanswered: BTreeMap::new(),

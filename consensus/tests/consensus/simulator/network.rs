@@ -1,10 +1,11 @@
 //! Links that lose, delay, repeat and reorder, and the way from a frame to an event.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use docketd_consensus::{Assembly, Event, Fetch, Message, Pull};
-use docketd_ledger::{Digest, SealedDocket, SignatureCheck};
+use docketd_ledger::{Digest, SealedDocket, SignatureCheck, VerifiedSignatures};
 use rand::RngExt;
 
 use super::tap::Sort;
@@ -12,10 +13,25 @@ use super::{Server, Simulator, serving};
 
 const FETCH_TIMEOUT_MS: u64 = 10_000;
 
-/// What passed a gate, by all that the verdict depends on: roster, sender, whether it was delivered, key and content.
-///
-/// Every member with that roster would check the same signatures again, and so would every rebroadcast.
-pub(super) type Opened = BTreeMap<(Digest, usize, bool, (usize, Vec<u8>)), Message>;
+/// What has passed a gate. Every member would check the same signatures again, and so would every rebroadcast.
+#[derive(Default)]
+pub(super) struct Opened {
+    messages: BTreeMap<Question, Message>,
+    transactions: RefCell<BTreeSet<[u8; 32]>>,
+}
+
+/// All that a gate's verdict depends on: its roster, the sender, whether it was delivered, and the key and content.
+type Question = (Digest, usize, bool, (usize, Vec<u8>));
+
+impl VerifiedSignatures for Opened {
+    fn contains(&self, fingerprint: &[u8; 32]) -> bool {
+        self.transactions.borrow().contains(fingerprint)
+    }
+
+    fn insert(&self, fingerprint: [u8; 32]) {
+        self.transactions.borrow_mut().insert(fingerprint);
+    }
+}
 
 #[derive(Clone)]
 pub(crate) struct Links {
@@ -94,16 +110,16 @@ impl Simulator {
         let gate = self.nodes[to].running.as_ref()?.1.as_ref()?;
         let roster = self.nodes[to].disk.roster.as_ref().unwrap_or(self.genesis.roster());
         let key = (roster.hash(), from, is_delivered, self.tap.unlock(frame));
-        if let Some(message) = self.opened.get(&key) {
+        if let Some(message) = self.opened.messages.get(&key) {
             return Some(message.clone());
         }
         let peer = self.nodes[from].keys.id();
         let opened = match is_delivered {
-            true => gate.open_delivered(&peer, frame, SignatureCheck::Always),
-            false => gate.open(&peer, frame, SignatureCheck::Always),
+            true => gate.open_delivered(&peer, frame, SignatureCheck::Unless(&self.opened)),
+            false => gate.open(&peer, frame, SignatureCheck::Unless(&self.opened)),
         };
         match &opened {
-            Ok(message) => drop(self.opened.insert(key, message.clone())),
+            Ok(message) => drop(self.opened.messages.insert(key, message.clone())),
             // A frame of one roster does not pass the gate of another.
             Err(_) if self.roster_changes() > 0 => {}
             // A test that forges frames stops the node whose name it uses.
