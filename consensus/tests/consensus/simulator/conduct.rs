@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use docketd_ledger::wire::gossip::Kind;
+
 use super::tap::Sort;
 use super::{Node, Simulator};
 
@@ -40,6 +42,21 @@ impl Conduct {
 impl Simulator {
     pub(crate) fn is_honest(&self, node: usize) -> bool {
         self.nodes[node].conduct == Conduct::Honest
+    }
+
+    /// Whether a node's log has what only its twin signed, as a certificate can bring. Replay rightly halts on it.
+    pub(super) fn has_logged_its_twin(&self, node: usize) -> bool {
+        let Node { keys, disk, .. } = &self.nodes[node];
+        let (own, twins): (Vec<_>, Vec<_>) = (self.sent.iter())
+            .filter(|(from, _)| self.nodes[*from].keys.id() == keys.id())
+            .filter_map(|(from, frame)| match self.tap.read(frame).kind {
+                Some(Kind::Vote(vote)) => Some((*from, vote.signature)),
+                Some(Kind::Proposal(proposal)) => Some((*from, proposal.signature)),
+                _ => None,
+            })
+            .partition(|(from, _)| *from == node);
+        let is_logged = |signature: &[u8]| disk.log.iter().any(|record| record.windows(64).any(|at| at == signature));
+        twins.iter().any(|(_, signature)| is_logged(signature) && own.iter().all(|(_, cast)| cast != signature))
     }
 
     /// Adds a copy of a node, and gives each of the two an audience.

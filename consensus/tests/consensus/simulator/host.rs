@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
-use docketd_consensus::{Assembly, Blueprints, Effects, Event, Gate, Now, Objection, Recovered, Validator};
+use docketd_consensus::{Assembly, Blueprints, Effects, Event, Gate, Halt, Now, Objection, Recovered, Validator};
 use docketd_ledger::{NodeId, NodeKeys};
 use rand::seq::IndexedRandom;
 
@@ -115,6 +115,10 @@ impl Simulator {
             let (validator, _) = node.running.as_mut().unwrap();
             let mut effects = match validator.step(now, &node.disk, &mut std::iter::from_fn(|| events.pop_front())) {
                 Ok(effects) => effects,
+                Err(Halt::Diverged(_)) if self.has_logged_its_twin(index) => {
+                    self.crash(index);
+                    return admissions;
+                }
                 Err(halt) => panic!("node {index} halted: {halt}"),
             };
             let tear = node.tear.take_if(|_| !effects.broadcasts.is_empty() || effects.writes.commit.is_some());
