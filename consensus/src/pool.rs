@@ -121,6 +121,11 @@ impl Pool {
         self.arrivals
     }
 
+    /// The number of the transaction that has waited longest.
+    pub(crate) fn oldest(&self) -> Option<u64> {
+        self.queues.values().filter_map(|queue| queue.transactions.keys().next().copied()).min()
+    }
+
     /// The number of the client's transaction that has waited longest.
     pub(crate) fn oldest_of_clients(&self) -> Option<u64> {
         self.queues.get(&Source::Client)?.transactions.keys().next().copied()

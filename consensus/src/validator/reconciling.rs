@@ -50,7 +50,9 @@ impl Validator {
     }
 
     pub(super) fn reconcile_if_waiting(&mut self, step: &mut Step<'_>) {
-        let Some(oldest) = self.pool.oldest_of_clients() else {
+        // A follower does not gossip what it only heard, and may be the last to have it.
+        let is_follower = self.rules.roster.validator(&self.rules.keys.id()).is_none();
+        let Some(oldest) = (if is_follower { self.pool.oldest() } else { self.pool.oldest_of_clients() }) else {
             self.reconciler.look = None;
             return;
         };

@@ -238,3 +238,17 @@ fn an_endorsement_that_a_frame_repeats_is_taken_once() {
     });
     assert_eq!(once, often);
 }
+
+#[test]
+fn what_only_a_follower_has_heard_is_sealed_though_its_own_node_is_gone() {
+    let (mut simulator, mut process, id) = started_with("VFF", 10);
+    let action = process.act(id, opening(&simulator.instance(0, id), 1), r#"{"quantity": 1}"#);
+    simulator.links.cut_off.insert(0);
+    simulator.submit(1, &action).unwrap();
+    simulator.run_for(100);
+    simulator.crash(1);
+    simulator.links.cut_off.clear();
+    simulator.run_until_quiet();
+    assert!(simulator.nodes[2].disk.sealed.contains(&action.id()));
+    simulator.heal_and_check();
+}
