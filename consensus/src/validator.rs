@@ -275,6 +275,9 @@ impl Validator {
     fn do_what_is_due(&mut self, step: &mut Step<'_>) -> Result<(), Halt> {
         self.enact_if_approved(step)?;
         self.review(step)?;
+        if let Some(hold) = self.hold.as_mut().filter(|_| self.rules.roster.quorum() == 1) {
+            step.wake_by(hold.listen(step.now.steady_ms, &self.rules.roster, &self.rules.keys.id()));
+        }
         if self.pool.has_work() && self.votes() {
             self.drive_rounds(step)?;
         }
@@ -298,9 +301,11 @@ impl Validator {
         roster.validator(&keys.id()).is_some_and(|card| keys.has_vote_key(card.vote_key())) && !self.is_held()
     }
 
-    /// A lone validator has nobody to wait for, unless a member has dockets that it lost.
+    /// No docket can be sealed without a lone validator, so it waits only for the dockets that it lost.
     fn is_held(&self) -> bool {
-        self.hold.is_some() && (self.rules.roster.quorum() > 1 || self.catch_up.is_behind())
+        self.hold
+            .as_ref()
+            .is_some_and(|hold| self.rules.roster.quorum() > 1 || !hold.has_listened || self.catch_up.is_behind())
     }
 
     /// The sealed state, for a docket with this time.

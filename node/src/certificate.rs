@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use docketd_api::Tls;
 use zeroize::Zeroizing;
 
@@ -80,6 +80,15 @@ fn self_signed(folder: &Path, api: &Api) -> anyhow::Result<(PathBuf, PathBuf)> {
     if !chain.exists() || fs::read_to_string(&made_for).ok().as_ref() != Some(&listed) {
         if !folder.exists() {
             make_private_folder(folder)?;
+        }
+        if !made_for.exists() {
+            let is_free = !chain.exists() && !key.exists();
+            ensure!(
+                is_free,
+                "{} holds a certificate or key that the node did not make. Move it away",
+                folder.display()
+            );
+            replace(&made_for, &[])?;
         }
         let made = rcgen::generate_simple_self_signed(names).context("cannot make a certificate for api.tls_names")?;
         replace(&key, Zeroizing::new(made.key_pair.serialize_pem()).as_bytes())?;

@@ -125,6 +125,7 @@ impl Network {
             external_addresses: plain(&self.external_addresses),
             relay_server: self.relay_server,
             relays: plain(&self.relays),
+            kept_peers: self.trusted_peers.clone(),
             gossip_fanout: self.gossip_fanout.unwrap_or(DEFAULT_GOSSIP_FANOUT),
             shed_strangers_above_mib: self.shed_strangers_above_mib.unwrap_or(DEFAULT_SHED_STRANGERS_ABOVE_MIB),
             ..docketd_p2p::Config::new(identity)
@@ -224,12 +225,17 @@ impl Config {
     }
 
     pub(crate) fn read_under(path: &Path, flags: &[Setting]) -> anyhow::Result<Self> {
-        let (mut config, text) = Self::read_with_text(path)?;
-        let mut table = text.parse()?;
-        for setting in Setting::from_environment()?.iter().chain(flags) {
-            config = setting.lay_on(&mut table)?;
-        }
-        Ok(config)
+        let (config, text) = Self::read_with_text(path)?;
+        config.overlay(text.parse()?, flags)
+    }
+
+    /// For a home that has no file yet.
+    pub(crate) fn of_environment() -> anyhow::Result<Self> {
+        Self::default().overlay(toml::Table::new(), &[])
+    }
+
+    fn overlay(self, mut table: toml::Table, flags: &[Setting]) -> anyhow::Result<Self> {
+        Setting::from_environment()?.iter().chain(flags).try_fold(self, |_, setting| setting.lay_on(&mut table))
     }
 
     fn read_with_text(path: &Path) -> anyhow::Result<(Self, String)> {

@@ -4,18 +4,20 @@ use std::fs;
 use std::io::ErrorKind;
 
 use anyhow::Context;
-use docketd_storage::Store;
+use docketd_storage::{LocalBatch, Store, StoreError};
 use docketd_tenant::{Setup, Tenant};
 use rand::distr::{Alphanumeric, SampleString};
 
 use crate::home::{Home, make_private_folder, remove, replace, sync_folder_of};
 use crate::keys::Seeds;
-use crate::registers::begin_holds;
+use crate::registers::{begin_holds, correct_holds};
 
 /// In a database's folder, it says that the node may have voted since. A start turns it into holds.
 pub(crate) const RESTORED_FILE: &str = "RESTORED";
 /// In a database's folder, it says that the database is still being made.
-const UNFINISHED_FILE: &str = "UNFINISHED";
+pub(crate) const UNFINISHED_FILE: &str = "UNFINISHED";
+/// In a home, it names the database that the node last ran on. A volume that was away for a start is then noticed.
+const LAST_USED_FILE: &str = "last-database";
 /// Not a flag, because other users of a machine can read a process's arguments.
 pub(crate) const PASSWORD_VARIABLE: &str = "DOCKETD_ADMIN_PASSWORD";
 pub(crate) const DEFAULT_ORGANIZATION: &str = "My organisation";
@@ -83,16 +85,39 @@ impl Home {
         Ok(())
     }
 
-    /// Holds the node's votes back if its database is new or restored.
-    pub(crate) fn note_restoration(&self, store: &Store) -> anyhow::Result<()> {
-        let mark = self.database().join(RESTORED_FILE);
-        if mark.try_exists()? {
+    /// Holds the node's votes back if its database is new or restored, or is not the one that it last ran on.
+    pub(crate) fn note_restoration(&self, store: &Store) -> anyhow::Result<bool> {
+        let (mark, last_used, id) =
+            (self.database().join(RESTORED_FILE), self.path().join(LAST_USED_FILE), id_of(store)?);
+        let last = match fs::read(&last_used) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            read => Some(read.with_context(|| format!("cannot read {}", last_used.display()))?),
+        };
+        let (is_marked, is_same) = (mark.try_exists()?, last.map(|last| last == id));
+        let is_restored = is_marked || is_same == Some(false);
+        if is_restored {
             begin_holds(store)?;
-            remove(&mark)?;
             tracing::warn!(
                 "the database is new or restored: in each shared register, the node votes only after the next docket"
             );
         }
-        Ok(())
+        if is_marked {
+            remove(&mark)?;
+        }
+        if is_same != Some(true) {
+            replace(&last_used, &id)?;
+        }
+        correct_holds(store).map(|()| is_restored)
     }
+}
+
+/// A database gets one when a node first runs on it.
+fn id_of(store: &Store) -> Result<Vec<u8>, StoreError> {
+    const TABLE: &str = "database id";
+    if let Some(id) = store.local().get(TABLE, &[])? {
+        return Ok(id);
+    }
+    let (id, mut batch) = (Alphanumeric.sample_string(&mut rand::rng(), 24).into_bytes(), LocalBatch::default());
+    batch.put(TABLE, &[], id.clone());
+    store.local().write(batch).map(|()| id)
 }

@@ -2,10 +2,10 @@
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 
 /// The `--home` flag.
 #[derive(Clone, clap::Args)]
@@ -34,6 +34,18 @@ impl Home {
 
     pub(crate) fn keys(&self) -> PathBuf {
         self.path.join("keys")
+    }
+
+    /// While this is in a folder that has no `config.toml`, all else there is from an `init` that was cut short.
+    pub(crate) fn unfinished_mark(&self) -> PathBuf {
+        self.path.join(".init-unfinished")
+    }
+
+    /// Root must not follow the links, or write into the folders, that the node's user controls.
+    pub(crate) fn check_is_own(&self) -> anyhow::Result<()> {
+        let (owner, path) = (fs::metadata(&self.path)?.uid(), self.path.display());
+        ensure!(owner == rustix::process::geteuid().as_raw(), "{path} belongs to user {owner}. Run this as that user");
+        Ok(())
     }
 
     pub(crate) fn tls(&self) -> PathBuf {

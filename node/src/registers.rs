@@ -29,7 +29,7 @@ use tokio::sync::watch;
 
 use self::bell::Bell;
 pub(crate) use self::conduct::Misconduct;
-pub(crate) use self::hold::{begin_holds, lift_holds};
+pub(crate) use self::hold::{begin_holds, correct_holds, lift_holds};
 pub(crate) use self::joined::{Ending, Joined};
 pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
 use self::settings::AllSettings;

@@ -39,6 +39,8 @@ pub(crate) enum Refusal {
 struct State {
     /// Empty in an open network.
     allowed: HashSet<PeerId>,
+    /// Those that are never shed.
+    kept: HashSet<PeerId>,
     /// When each ban ends, if it does.
     bans: HashMap<PeerId, Option<Instant>>,
     /// In how many of this node's topics each peer is.
@@ -66,8 +68,9 @@ struct Rate {
 struct Bucket(Option<(f64, Instant)>);
 
 impl Standings {
-    pub(crate) fn new(allowed: HashSet<PeerId>) -> Self {
-        Self(Arc::new(Mutex::new(State { allowed, ..State::default() })))
+    pub(crate) fn new(allowed: HashSet<PeerId>, mut kept: HashSet<PeerId>) -> Self {
+        kept.extend(&allowed);
+        Self(Arc::new(Mutex::new(State { allowed, kept, ..State::default() })))
     }
 
     pub(crate) fn check(&self, peer: &PeerId) -> Result<(), Refusal> {
@@ -98,7 +101,7 @@ impl Standings {
     /// Whether the peer is one that the node does without, for want of memory.
     pub(crate) fn is_shed(&self, peer: &PeerId) -> bool {
         let state = self.lock();
-        state.is_short_of_memory && !state.memberships.contains_key(peer) && !state.allowed.contains(peer)
+        state.is_short_of_memory && !state.memberships.contains_key(peer) && !state.kept.contains(peer)
     }
 
     pub(crate) fn admit_request(&self, peer: PeerId) -> bool {

@@ -60,6 +60,8 @@ pub struct Config {
     pub gossip_fanout: NonZeroU8,
     /// While the process is larger than this, it keeps only members and the peers that its configuration names.
     pub shed_strangers_above_mib: usize,
+    /// Nodes that are not turned away for that, though they are no members.
+    pub kept_peers: Vec<NodeId>,
     /// How many file descriptors handshakes and strangers may take together.
     pub descriptors: usize,
 }
@@ -91,6 +93,7 @@ impl Config {
             relays: Vec::new(),
             gossip_fanout: DEFAULT_GOSSIP_FANOUT,
             shed_strangers_above_mib: DEFAULT_SHED_STRANGERS_ABOVE_MIB,
+            kept_peers: Vec::new(),
             descriptors: usize::MAX,
         }
     }
@@ -157,7 +160,8 @@ pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> 
     let local = keypair.public().to_peer_id();
     let bootstrap = Bootstrap::new(&config.bootstrap, &config.relays, local)?;
     let allowed = config.allowed_peers.iter().map(|node| peer_id(node).ok_or(StartError::Allowed(*node)));
-    let standings = Standings::new(allowed.collect::<Result<_, _>>()?);
+    let standings =
+        Standings::new(allowed.collect::<Result<_, _>>()?, config.kept_peers.iter().filter_map(peer_id).collect());
     for (peer, duration) in config.bans.iter().filter_map(|(node, duration)| Some((peer_id(node)?, *duration))) {
         standings.ban(peer, duration);
     }

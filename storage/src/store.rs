@@ -66,9 +66,21 @@ impl Store {
 
     /// Opens a database that [`Self::create`] made, and first migrates one of an earlier format.
     pub fn open(path: &Path, master_key: SymmetricKey) -> Result<Self, StoreError> {
+        Self::open_and_tell(path, master_key, || {})
+    }
+
+    /// The same. It calls `on_migration` before it begins one, which can take long.
+    pub fn open_and_tell(
+        path: &Path,
+        master_key: SymmetricKey,
+        on_migration: impl FnOnce(),
+    ) -> Result<Self, StoreError> {
         // A newer format may have column families that this release does not know. Opening read-only needs only
         // some of them, so that such a database is refused for its version, and is left untouched.
-        migration::run(path, &master_key, migration::STEPS)?;
+        if Self::needs_migration(path, master_key.clone())? {
+            on_migration();
+            migration::run(path, &master_key, migration::STEPS)?;
+        }
         Self::wrap(path, DB::open_cf_descriptors(&database_options(), path, families()), master_key)
     }
 

@@ -29,8 +29,7 @@ impl Validator {
         if log.is_empty() {
             return Ok(());
         }
-        let is_held = self.is_held();
-        if let Some(hold) = self.hold.as_mut().filter(|_| is_held) {
+        if let Some(hold) = self.hold.as_mut().filter(|_| self.rules.roster.quorum() > 1) {
             // The log may be only the start of what it did at this height. Going on from there could sign anew.
             hold.unread_log_length = log.len() as u32;
             return Ok(());

@@ -111,7 +111,6 @@ fn a_crash_does_not_undo_the_docket_that_ended_the_hold() {
 fn a_lone_validator_votes_all_the_same_once_it_has_what_its_follower_kept() {
     let (mut simulator, mut process, _) = started_with("VF", 7);
     simulator.restore(0, Disk::default());
-    simulator.run_until("it has begun to sync", |simulator| simulator.fetches.iter().any(|(from, ..)| *from == 0));
     simulator.seal(0, &process.publish());
     assert!(simulator.height(1) == 3 && !is_held(&simulator, 0));
     simulator.heal_and_check();

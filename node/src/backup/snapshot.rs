@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
+use std::os::unix::fs::PermissionsExt;
 
 use anyhow::Context;
 use docketd_storage::Store;
@@ -16,8 +17,11 @@ pub(crate) struct Snapshot(TempDir);
 
 impl Snapshot {
     pub(crate) fn take(home: &Home, store: &Store) -> anyhow::Result<Self> {
-        let folder =
-            tempfile::Builder::new().prefix(PREFIX).tempdir_in(home.path()).context("cannot write in the home")?;
+        let folder = tempfile::Builder::new()
+            .prefix(PREFIX)
+            .permissions(fs::Permissions::from_mode(0o700))
+            .tempdir_in(home.path())
+            .context("cannot write in the home")?;
         // First, so that every attachment which the database knows of is there to be linked.
         store.checkpoint(&folder.path().join("db"))?;
         let files = folder.path().join("files");

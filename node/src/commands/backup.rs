@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use super::terminal::{count, note, say};
 use crate::backup::Backup;
 use crate::home::Home;
-use crate::keys::MASTER_FILE;
 
 #[derive(clap::Args)]
 pub(crate) struct Take {
@@ -29,7 +28,7 @@ impl Take {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
         let backup = Backup::take(&self.home, &self.out)?;
         say(format_args!("Backed up {} to {}", count(backup.files.len(), "file"), self.out.display()))?;
-        Ok(note(match backup.files.contains_key(&format!("keys/{MASTER_FILE}")) {
+        Ok(note(match backup.has_master_key {
             true => "It holds the master key, so whoever has it can read all that the node can, and act as the node.",
             false => "It does not hold the master key, and is useless without it.",
         })?)

@@ -18,9 +18,6 @@ use crate::database::{
 use crate::home::{Home, remove, replace};
 use crate::keys::{Seeds, Source};
 
-/// While it is in a home, nothing there has been used, and all may be made anew.
-const UNFINISHED_FILE: &str = ".init-unfinished";
-
 #[derive(clap::Args)]
 #[command(
     after_help = "On a terminal it asks for the settings. Run again, it keeps what is there and makes only what is missing.\n\
@@ -76,8 +73,7 @@ struct Made {
 
 impl Init {
     pub(crate) fn execute(mut self) -> anyhow::Result<()> {
-        let unfinished = self.home.path().join(UNFINISHED_FILE);
-        if self.home.config().exists() && self.home.has_database()? && !unfinished.exists() {
+        if self.home.config().exists() && self.home.has_database()? {
             // The node may be running, so the home is only read.
             return Ok(self.print(&self.describe(self.home.read_seeds()?, None, false))?);
         }
@@ -88,8 +84,8 @@ impl Init {
         let (password, is_password_given) = first_password()?;
         let setup = self.check(password)?;
         let _claim = self.home.claim_folder()?;
-        let is_new = unfinished.exists()
-            || !(self.home.keys().exists() || self.home.config().exists() || self.home.has_database()?);
+        let has_parts = self.home.keys().exists() || self.home.has_database()?;
+        let is_new = !self.home.config().exists() && (!has_parts || self.home.unfinished_mark().exists());
         let (seeds, has_new_database) =
             if is_new { (self.make_all(&setup)?, true) } else { self.make_missing(&setup)? };
         Ok(self.print(&self.describe(seeds, has_new_database.then_some(setup), is_password_given))?)
@@ -109,7 +105,7 @@ impl Init {
     }
 
     fn make_all(&self, setup: &Setup) -> anyhow::Result<Seeds> {
-        let (home, unfinished) = (&self.home, self.home.path().join(UNFINISHED_FILE));
+        let (home, unfinished) = (&self.home, self.home.unfinished_mark());
         // What stays in the way makes a later step fail, and name it.
         let clear = || {
             _ = (fs::remove_file(home.config()), fs::remove_dir_all(home.keys()), fs::remove_dir_all(home.database()))
@@ -117,7 +113,7 @@ impl Init {
         replace(&unfinished, &[])?;
         clear();
         let make = || {
-            let seeds = home.generate_seeds(self.master_file()?.as_deref())?;
+            let seeds = home.generate_seeds(self.master_file_in_force()?.as_deref())?;
             home.make_database(&seeds, setup, false)?;
             // From here on, a second run keeps the keys. Only the next step lets a node start with them.
             remove(&unfinished)?;
@@ -130,7 +126,7 @@ impl Init {
     fn make_missing(&self, setup: &Setup) -> anyhow::Result<(Seeds, bool)> {
         let has_config = self.home.config().exists();
         let mut config = if has_config { Config::read(&self.home.config())? } else { Config::default() };
-        config.keys.master_file = config.keys.master_file.or(self.master_file()?);
+        config.keys.master_file = config.keys.master_file.or(self.master_file_in_force()?);
         let (seeds, lacks_database) = (self.home.read_seeds_under(&config)?, !self.home.has_database()?);
         if lacks_database {
             self.home.make_database(&seeds, setup, true)?;
@@ -143,6 +139,12 @@ impl Init {
 
     fn master_file(&self) -> std::io::Result<Option<PathBuf>> {
         self.master_key_file.as_ref().map(std::path::absolute).transpose()
+    }
+
+    /// One that the environment names is used, and is not written into the settings.
+    fn master_file_in_force(&self) -> anyhow::Result<Option<PathBuf>> {
+        let from_variable = Config::of_environment()?.keys.master_file.map(|path| self.home.path().join(path));
+        Ok(self.master_file()?.or(from_variable))
     }
 
     fn write_config(&self) -> anyhow::Result<()> {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, anyhow, bail, ensure};
 use docketd_api::{Phase, Server};
 use docketd_storage::Store;
 use docketd_tenant::Tenant;
@@ -56,7 +56,7 @@ pub(crate) struct Run {
     /// Any key of config.toml, as in network.mdns=true. A list has commas
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     set: Vec<(String, String)>,
-    /// Vote at once, though the database is new or restored. If a vote was cast since, the node may sign twice
+    /// End the holds after a restore, once the node has synced. If it had voted on the open docket, it may sign twice
     #[arg(long)]
     vote_now: bool,
     /// Stop when standard input closes, so that a node never outlives the program that supervises it
@@ -159,10 +159,17 @@ impl Run {
         if !self.home.has_database()? {
             self.home.replace_lost_database(seeds)?;
         }
-        server.announce(Phase::Starting);
-        let store = Store::open(&self.home.database(), seeds.master_key())?;
-        self.home.note_restoration(&store)?;
+        let store = Store::open_and_tell(&self.home.database(), seeds.master_key(), || {
+            tracing::info!("migrating the database to this release's format");
+            server.announce(Phase::Migrating);
+        })?;
+        let is_just_restored = self.home.note_restoration(&store)?;
         if self.vote_now {
+            ensure!(
+                !is_just_restored,
+                "the node would vote on dockets that were sealed long ago. Start it without --vote-now, \
+                 and give that flag once it has synced"
+            );
             lift_holds(&store)?;
             tracing::warn!(
                 "--vote-now is given, so the node holds back in no register. Leave it out of the next start"

@@ -158,6 +158,7 @@ impl Peers {
             // The peer may be in a later roster than this node has. Its dockets are checked like anyone's.
             if register.roster().is_member(&peer)
                 || self.trusted.contains(&peer)
+                || register.held_since_ms().is_some()
                 || (!register.is_member() && self.has_accepted(&id))
             {
                 register.hear_height(peer, height);

@@ -18,7 +18,7 @@ use tracing::level_filters::LevelFilter;
 use tracing::{Span, Subscriber};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::Layer;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{FilterExt, Targets, dynamic_filter_fn};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::config::Telemetry;
@@ -27,7 +27,7 @@ const NAME: &str = "docketd";
 const FLUSH_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The exporter. It has a thread and a bounded queue of its own, so a slow receiver loses spans and holds nothing up.
-pub(crate) struct Traces(SdkTracerProvider);
+pub(crate) struct Traces(SdkTracerProvider, f64);
 
 /// A client's transaction on its way: `admit` until it is on disk, and then `seal` until it ends.
 pub(crate) struct Journey {
@@ -54,20 +54,22 @@ impl Traces {
             KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
             KeyValue::new("service.instance.id", node.to_string()),
         ];
-        // The ratio holds whatever a client's header asks for, or anyone could have every request traced.
         let provider = SdkTracerProvider::builder()
             .with_batch_exporter(exporter.context("cannot use telemetry.otlp_endpoint")?)
-            .with_sampler(Sampler::TraceIdRatioBased(ratio))
+            .with_sampler(Sampler::AlwaysOn)
             .with_resource(Resource::builder().with_service_name(NAME).with_attributes(identity).build())
             .build();
         global::set_tracer_provider(provider.clone());
-        Ok(Some(Self(provider)))
+        Ok(Some(Self(provider, ratio)))
     }
 
     pub(super) fn layer<S: Subscriber + for<'a> LookupSpan<'a>>(&self) -> impl Layer<S> + use<S> {
         let layer = tracing_opentelemetry::layer().with_tracer(self.0.tracer(NAME));
         let layer = layer.with_location(false).with_threads(false).with_target(false).with_tracked_inactivity(false);
-        layer.with_filter(Targets::new().with_target(TRACE_TARGET, LevelFilter::INFO))
+        // A draw of this node's own. The SDK's samplers go by the trace's id or flags, which any client can choose.
+        let ratio = self.1;
+        let is_drawn = dynamic_filter_fn(move |_, _| rand::random_bool(ratio));
+        layer.with_filter(Targets::new().with_target(TRACE_TARGET, LevelFilter::INFO).and(is_drawn))
     }
 }
 

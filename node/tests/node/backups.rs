@@ -95,7 +95,9 @@ fn a_validator_with_its_keys_and_no_database_syncs_holds_back_and_votes_again() 
     claim::run_small(&claims);
     let own = found_register(&[3, 0].map(|node| network.admins[node].clone()), "Its own").unwrap();
     let pending = lose_quorum(&mut network, &claims);
-    fs::remove_dir_all(home.join("db")).unwrap();
+    let (database, away, first_admin) = (home.join("db"), home.join("away"), network.admins[3].clone());
+    fs::rename(&database, &away).unwrap();
+    program::run(&["run", "--vote-now", "--home", home.to_str().unwrap()]).expect_failure(&["once it has synced"]);
     network.resume(&[3]);
     let password = fs::read_to_string(home.join("admin-password")).unwrap();
     network.admins[3] = network.admins[3].sign_in("admin@docketd.local", password.trim()).unwrap();
@@ -110,9 +112,18 @@ fn a_validator_with_its_keys_and_no_database_syncs_holds_back_and_votes_again() 
     network.kill(&[2]);
     claims.start().unwrap();
 
+    // The first database comes back, and knows nothing of the votes since.
+    network.stop(3);
+    fs::remove_dir_all(&database).unwrap();
+    fs::rename(&away, &database).unwrap();
+    network.admins[3] = first_admin;
+    network.resume(&[2, 3]);
+    network.agreed_height(&claims.register);
+    await_health(&network.admins[3], "Degraded", "does not vote in 2 of");
+
     network.stop(3);
     network.nodes[3].launch_with("sh", &["-c", r#"exec "$0" "$@" --vote-now"#]);
-    network.resume(&[2, 3]);
+    network.resume(&[3]);
     await_health(&network.admins[3], "Healthy", "");
     Workflow::publish(&network.admins[..1], &own, DEMO_BLUEPRINT).unwrap();
     network.agreed_height(&claims.register);
@@ -120,7 +131,44 @@ fn a_validator_with_its_keys_and_no_database_syncs_holds_back_and_votes_again() 
 }
 
 #[test]
-fn a_lone_validator_seals_at_once_after_a_restore_and_a_damaged_backup_is_refused() {
+fn a_restored_lone_validator_first_fetches_what_its_follower_has() {
+    let (mut network, dir) = (Network::start(2), tempfile::tempdir().unwrap());
+    let founding = json!({ "name": "Followed", "followers": [network.entry(1).node_id] });
+    let register: String = network.admins[0].post("/api/registers", &founding).unwrap().field("/id").unwrap();
+    let claims = Workflow::publish(&network.admins[..1], &register, DEMO_BLUEPRINT).unwrap();
+    let (home, backup) = (network.home(0).to_owned(), dir.path().join("backup"));
+    back_up(&home, &backup).expect_code(0);
+    claim::run_small(&claims);
+    let before = network.agreed_height(&register);
+    network.kill(&[0, 1]);
+    fs::remove_dir_all(&home).unwrap();
+    restore(&backup, &home).expect_code(0);
+
+    network.resume(&[0]);
+    let started = network.admins[0].post("/api/instances?wait=false", &claims.new_instance()).unwrap();
+    network.resume(&[1]);
+    let sealed = settled(&network.admins[0], &register, &started.field::<String>("/transactionId").unwrap());
+    assert_eq!(sealed["docketNumber"], before + 1);
+    assert_eq!(network.agreed_height(&register), before + 1);
+}
+
+#[test]
+fn a_master_key_that_the_environment_names_in_the_home_is_used_and_backed_up() {
+    let dir = tempfile::tempdir().unwrap();
+    let [home, backup] = ["home", "backup"].map(|name| dir.path().join(name).display().to_string());
+    fs::create_dir(&home).unwrap();
+    program::run(&["keys", "generate", &format!("{home}/own.key")]).expect_code(0);
+    let run =
+        |arguments: &[&str]| program::run_with(arguments, &[("DOCKETD_KEYS_MASTER_FILE", "own.key")]).expect_code(0);
+    run(&["init", "--home", &home]);
+    assert!(run(&["backup", "--home", &home, "--out", &backup]).stderr.contains("It holds the master key"));
+    fs::remove_dir_all(&home).unwrap();
+    run(&["restore", "--from", &backup, "--home", &home]);
+    run(&["verify", "--home", &home]);
+}
+
+#[test]
+fn a_lone_validator_seals_after_a_restore_and_a_damaged_backup_is_refused() {
     let (mut network, dir) = (Network::start(1), tempfile::tempdir().unwrap());
     let (claims, home, backup) = (network.claims(), network.home(0).to_owned(), dir.path().join("backup"));
     let upload = format!("/api/files/{}/{}", claims.parties[0].wallet, claims.register);
@@ -155,7 +203,12 @@ fn a_lone_validator_seals_at_once_after_a_restore_and_a_damaged_backup_is_refuse
         fs::write(backup.join(name), sound).unwrap();
     }
 
+    // As on a volume of its own, and after an `init` that was cut short.
+    fs::create_dir_all(home.join("db/lost+found")).unwrap();
+    fs::write(home.join(".init-unfinished"), "").unwrap();
     restore(&backup, &home).expect_code(0);
+    fs::write(home.join(".init-unfinished"), "").unwrap();
+    program::at_home("init", &home).expect_code(0);
     assert_eq!(attachments(&home).len(), 1);
     network.resume(&[0]);
     assert_eq!(read(&network.admins[0], "/health")["status"], "Healthy");

@@ -61,6 +61,11 @@ fn a_self_signed_certificate_outlasts_a_restart_and_the_command_line_can_trust_i
     let node = network.entry(0).clone();
     let (url, path) = (node.api.replace("http:", "https:"), node.home.join("tls/certificate.pem"));
     network.nodes[0].launch_with("env", &["DOCKETD_API_TLS_SELF_SIGNED=true"]);
+    fs::create_dir(node.home.join("tls")).unwrap();
+    fs::write(&path, "the operator's").unwrap();
+    network.nodes[0].start().unwrap();
+    assert!(network.nodes[0].wait_until_alive().unwrap_err().to_string().contains("the node did not make"));
+    fs::remove_file(&path).unwrap();
     network.nodes[0].start().unwrap();
     let certificate = wait_until("it is made", || Ok(fs::read(&path).ok())).unwrap();
     network.stop(0);

@@ -60,7 +60,12 @@ async fn a_member_connects_when_strangers_have_taken_every_place() {
 #[tokio::test]
 async fn a_node_that_is_short_of_memory_keeps_only_members_and_configured_peers() {
     let bootstrap = Node::bare(quiet(101, &[])).await;
-    let mut node = Node::with(Config { shed_strangers_above_mib: 1, ..quiet(1, &[bootstrap.address()]) }).await;
+    let mut node = Node::with(Config {
+        shed_strangers_above_mib: 1,
+        kept_peers: vec![crate::node::id_of(103)],
+        ..quiet(1, &[bootstrap.address()])
+    })
+    .await;
     assert_eq!(node.arrival().await, bootstrap.id);
     // It is a member for as long as it takes to connect, so the test does not race the node's first look at its size.
     let (topic, leaver) = (docketd_p2p::Topic([7; 32]), crate::node::id_of(100));
@@ -71,6 +76,7 @@ async fn a_node_that_is_short_of_memory_keeps_only_members_and_configured_peers(
 
     until(|| !node.is_connected_to(leaver)).await;
     assert_eq!(crowd_in(&node, 102).await, 0);
+    assert_eq!(crowd_in(&node, 103).await, 8);
     let member = node.neighbour(2).await;
     assert_answers(&member, &mut node).await;
     assert!(node.events.connected.is_empty() && node.is_connected_to(bootstrap.id));
