@@ -95,7 +95,7 @@ fn a_file_from_a_follower_reaches_only_the_party_that_its_field_is_disclosed_to(
         let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
         assert_eq!(mode(&office.copy_at(&network, node, file)), 0o600);
         assert_eq!(mode(&network.home(node).join("files")), 0o700);
-        for path in files_under(network.home(node)) {
+        for path in files_under(network.home(node)).into_iter().filter(|path| path.is_file()) {
             let text = String::from_utf8_lossy(&fs::read(&path).unwrap()).into_owned();
             for secret in [str::from_utf8(MARKER).unwrap(), key, "plan.pdf"] {
                 assert!(!text.contains(secret), "{secret} is in {}", path.display());

@@ -138,7 +138,8 @@ fn clients_that_retry_through_crashes_start_each_instance_exactly_once() {
     let (admin, body) = (network.admins[0].clone(), network.claims().new_instance());
     let count = || read(&admin, "/api/instances")["totalCount"].as_u64().unwrap();
     let start = |key: String| {
-        let answer = || Ok(try_send(&admin, "/api/instances", &key, &body).ok().filter(|reply| reply.status != 202));
+        let is_final = |reply: &Reply| reply.status != 202 && reply.body["code"] != "starting";
+        let answer = || Ok(try_send(&admin, "/api/instances", &key, &body).ok().filter(is_final));
         wait_until("the start is answered", answer).unwrap().field::<String>("/id").unwrap()
     };
     let mut answered: Vec<String> = thread::scope(|scope| {

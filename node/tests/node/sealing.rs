@@ -141,5 +141,5 @@ fn holds(path: &Path, text: &str) -> bool {
     if path.is_dir() {
         return fs::read_dir(path).unwrap().any(|entry| holds(&entry.unwrap().path(), text));
     }
-    fs::read(path).unwrap().windows(text.len()).any(|window| window == text.as_bytes())
+    path.is_file() && fs::read(path).unwrap().windows(text.len()).any(|window| window == text.as_bytes())
 }
