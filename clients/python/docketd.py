@@ -84,15 +84,15 @@ def _check_signature(key: bytes, signature: bytes, signed: bytes, whose: str) ->
         raise Invalid(f"{whose} signature does not hold") from None
 
 
-def _hpke(key: bytes, info: bytes, aad: bytes, plain: bytes, seed: bytes) -> bytes:
-    """One message in the base mode of RFC 9180: sections 7.1.3, 4.1 and 5.1, in that order."""
+def _hpke_export(key: bytes, info: bytes, seed: bytes) -> tuple[bytes, bytes]:
+    """An encapsulated key and its exported secret, in the base mode of RFC 9180: sections 7.1.3, 4.1, 5.1 and 5.3."""
     kem, suite = b"HPKE-v1KEM\0\x20", b"HPKE-v1HPKE\0\x20\0\x01\0\x03"
 
     def extract(prefix: bytes, salt: bytes, label: bytes, material: bytes) -> bytes:
         return hmac.digest(salt, prefix + label + material, "sha256")
 
-    def expand(prefix: bytes, secret: bytes, label: bytes, context: bytes, size: int = 32) -> bytes:
-        return HKDFExpand(SHA256(), size, size.to_bytes(2, "big") + prefix + label + context).derive(secret)
+    def expand(prefix: bytes, secret: bytes, label: bytes, context: bytes) -> bytes:
+        return HKDFExpand(SHA256(), 32, b"\0\x20" + prefix + label + context).derive(secret)
 
     ephemeral = X25519PrivateKey.from_private_bytes(expand(kem, extract(kem, b"", b"dkp_prk", seed), b"sk", b""))
     encapsulated = ephemeral.public_key().public_bytes(Encoding.Raw, PublicFormat.Raw)
@@ -100,8 +100,13 @@ def _hpke(key: bytes, info: bytes, aad: bytes, plain: bytes, seed: bytes) -> byt
     shared = expand(kem, extract(kem, b"", b"eae_prk", agreed), b"shared_secret", encapsulated + key)
     context = b"\0" + extract(suite, b"", b"psk_id_hash", b"") + extract(suite, b"", b"info_hash", info)
     secret = extract(suite, shared, b"secret", b"")
-    cipher = ChaCha20Poly1305(expand(suite, secret, b"key", context))
-    return encapsulated + cipher.encrypt(expand(suite, secret, b"base_nonce", context, 12), plain, aad)
+    return encapsulated, expand(suite, expand(suite, secret, b"exp", context), b"sec", b"")
+
+
+def _encrypt_payload(data_key: bytes, header: bytes, plain: bytes) -> bytes:
+    encapsulated, secret = _hpke_export(data_key, b"docketd/1/payload-encryption", os.urandom(32))
+    nonce = os.urandom(12)
+    return encapsulated + nonce + ChaCha20Poly1305(secret).encrypt(nonce, plain, header)
 
 
 def _hex(text: str, size: int | None = None) -> bytes:
@@ -344,7 +349,7 @@ class Wallet:
     def _sign(self, register: Register, kind: int, body: bytes, plain: bytes | None) -> Transaction:
         header, payload = _encode((1, register.id), (2, self.key), (3, os.urandom(16)), (kind, body)), b""
         if plain is not None:
-            payload = _hpke(register.roster.data_key, b"docketd/1/payload-encryption", header, plain, os.urandom(32))
+            payload = _encrypt_payload(register.roster.data_key, header, plain)
         id_ = digest("transaction-id", header, digest("payload", payload))
         signature = self._secret.sign(message("transaction-signature", id_))
         return Transaction(id_.hex(), _encode((1, _encode((1, header), (2, payload), (3, signature)))))

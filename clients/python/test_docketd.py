@@ -68,7 +68,8 @@ class Vectors(unittest.TestCase):
 
     def test_an_action_and_a_rejection_match(self) -> None:
         for kind, v in ((docketd.ACT, VECTORS["act"]), (docketd.REJECT, VECTORS["reject"])):
-            with patch("os.urandom", side_effect=[bytes.fromhex(v["nonce"]), bytes.fromhex(v["ephemeralSeed"])]):
+            drawn = [bytes.fromhex(v[name]) for name in ("nonce", "ephemeralSeed", "payloadNonce")]
+            with patch("os.urandom", side_effect=drawn):
                 plain = v["plaintext"].encode()
                 made = WALLET.turn(REGISTER, kind, v["instance"], v["action"], v["openedBy"], plain, v["credentials"])
             self.assertEqual(made, Transaction(v["id"], bytes.fromhex(v["batch"])))

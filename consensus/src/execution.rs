@@ -24,6 +24,7 @@ use docketd_ledger::{
 pub use self::start::check_bindings;
 use self::turn::Before;
 pub use self::turn::progress_of;
+use crate::pool::Pool;
 use crate::{Blueprints, Changes, Instance, Objection, Publication, ReadError, Records, Report, Version};
 
 /// The budget of steps for compiling one blueprint. Each is charged all of it, since a node may have it cached.
@@ -49,6 +50,7 @@ pub(crate) struct Draft<'a> {
     records: &'a dyn Records,
     time_ms: u64,
     done: Executed,
+    pool: Option<&'a Pool>,
 }
 
 /// All that running a docket's entries gave.
@@ -83,6 +85,7 @@ enum Subject {
 }
 
 /// What running one transaction gave.
+#[derive(Clone)]
 pub(crate) struct Execution {
     pub(crate) outcome: Outcome,
     pub(crate) report: Report,
@@ -92,6 +95,7 @@ pub(crate) struct Execution {
 }
 
 /// The part of a step that only readers can work out. Each view comes with its wallet and the seed of its salts.
+#[derive(Clone)]
 struct Secrets {
     state: Vec<u8>,
     views: Vec<(Address, [u8; 32], Vec<u8>)>,
@@ -146,7 +150,12 @@ impl<'a> Draft<'a> {
     }
 
     pub(crate) fn resume(rules: &'a Rules, records: &'a dyn Records, time_ms: u64, done: Executed) -> Self {
-        Self { rules, records, time_ms, done }
+        Self { rules, records, time_ms, done, pool: None }
+    }
+
+    /// Spares work that the pool knows the result of: nothing in it is sealed, and some of it has been run.
+    pub(crate) fn beside(self, pool: &'a Pool) -> Self {
+        Self { pool: Some(pool), ..self }
     }
 
     pub(crate) fn finish(self) -> Executed {
@@ -188,6 +197,13 @@ impl<'a> Draft<'a> {
 
     /// Runs the rest, if this node can, and changes nothing.
     pub(crate) fn run(&self, transaction: &Transaction, secret: &Secret) -> Result<Option<Execution>, ReadError> {
+        if let Some(earlier) = self
+            .pool
+            .and_then(|pool| pool.runs.get(&transaction.id(), &secret.previous))
+            .filter(|_| self.can_run(secret))
+        {
+            return Ok(Some(earlier.clone()));
+        }
         match &secret.subject {
             Subject::Turn(before) if self.can_run(secret) => Ok(self.run_turn(transaction, before)?.map(|execution| {
                 // What blind validators would never accept must still end, or its opening would stay blocked.
@@ -240,7 +256,8 @@ impl<'a> Draft<'a> {
     }
 
     fn is_sealed(&self, transaction: &TransactionId) -> Result<bool, ReadError> {
-        Ok(self.done.included.contains(transaction) || self.records.is_sealed(transaction)?)
+        let is_pooled = || self.pool.is_some_and(|pool| pool.source_of(transaction).is_some());
+        Ok(self.done.included.contains(transaction) || (!is_pooled() && self.records.is_sealed(transaction)?))
     }
 
     fn instance(&self, id: &InstanceId) -> Result<Option<Instance>, ReadError> {

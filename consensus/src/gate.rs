@@ -12,8 +12,6 @@ use crate::message::Body;
 
 /// The wire version, under the frame's authentication tag.
 const FRAME_CONTEXT: &[u8] = b"docketd/1/gossip-frame";
-/// A proposal up to this size travels with the votes.
-const MAX_URGENT_BYTES: usize = 48 * 1024;
 
 /// Turns frames into messages and back. It holds no lock, so frames can be checked on any thread.
 pub struct Gate {
@@ -63,12 +61,35 @@ impl Gate {
     /// Compresses a message where that helps, and encrypts it.
     pub fn seal(&self, message: &Message, rng: &mut impl CryptoRng) -> Result<Frame, CipherError> {
         let bytes: Bytes = self.key.encrypt(FRAME_CONTEXT, &message.encode(), rng)?.into();
-        Ok(Frame { is_urgent: !message.is_bulk() && bytes.len() <= MAX_URGENT_BYTES, bytes })
+        Ok(Frame { is_urgent: message.is_urgent(), bytes })
     }
 
     /// Decrypts a frame that came from `peer` by gossip, and checks every signature in it.
     pub fn open(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
-        match self.check(peer, frame, check)? {
+        self.admit(self.read(peer, frame, check)?)
+    }
+
+    /// The same, but gives nothing for a vote on a docket up to `height` that nobody needs passed on. Such a vote, which
+    /// each docket leaves behind, is not worth the check of its signature.
+    pub fn open_above(
+        &self,
+        height: u64,
+        peer: &NodeId,
+        frame: &[u8],
+        check: SignatureCheck<'_>,
+    ) -> Result<Option<Message>, GateError> {
+        let message = self.read(peer, frame, check)?;
+        let is_late = matches!(message.body, Body::Vote(_)) && message.height < height && !message.needs_forwarding();
+        (!is_late).then(|| self.admit(message)).transpose()
+    }
+
+    /// Whether a frame holds more than its size tells, and so may be slow to check.
+    pub fn is_compressed(&self, frame: &[u8]) -> bool {
+        self.key.decrypt(FRAME_CONTEXT, frame).is_ok_and(|plain| Message::is_compressed(plain.into()))
+    }
+
+    fn admit(&self, message: Message) -> Result<Message, GateError> {
+        match self.check(message)? {
             // Passed on, it would have every member send its pool to a neighbour that never asked.
             Message { body: Body::Pool { .. }, .. } => Err(DecodeError::Field("kind").into()),
             message => Ok(message),
@@ -77,23 +98,26 @@ impl Gate {
 
     /// The same for a frame of a [`Delivery`](crate::Delivery), which is not to be passed on.
     pub fn open_delivered(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
-        let mut message = self.check(peer, frame, check)?;
+        let mut message = self.check(self.read(peer, frame, check)?)?;
         if let Body::Announcement { is_delivered, .. } = &mut message.body {
             *is_delivered = true;
         }
         Ok(message)
     }
 
-    fn check(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
+    fn read(&self, peer: &NodeId, frame: &[u8], check: SignatureCheck<'_>) -> Result<Message, GateError> {
         if !self.roster.is_member(peer) {
             return Err(GateError::Stranger);
         }
-        let message = Message::decode(
+        Ok(Message::decode(
             self.key.decrypt(FRAME_CONTEXT, frame)?.into(),
             self.roster.hash(),
             &self.validators,
             check,
-        )?;
+        )?)
+    }
+
+    fn check(&self, message: Message) -> Result<Message, GateError> {
         let signatures = Signatures { register: self.register, validators: &self.validators };
         let is_signed = match &message.body {
             Body::Proposal(proposal, _) => signatures.proposal(&proposal.message, &proposal.signature),

@@ -29,6 +29,7 @@ mod parked;
 mod pool;
 mod pulls;
 mod records;
+mod runs;
 mod signer;
 mod validator;
 

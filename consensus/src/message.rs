@@ -19,6 +19,8 @@ use crate::filter::Filter;
 pub(crate) const MAX_BATCH_TRANSACTIONS: usize = 1024;
 /// The largest message is a proposal.
 const MAX_MESSAGE_BYTES: usize = MAX_DOCKET_BYTES + 1024;
+/// A proposal up to this size travels with the votes.
+const MAX_URGENT_BYTES: usize = 48 * 1024;
 /// Smaller messages are mostly hashes and signatures.
 const MIN_COMPRESSED_BYTES: usize = 1024;
 
@@ -30,6 +32,7 @@ pub struct Message {
     pub(crate) body: Body,
     /// The roster that it was made or checked under. Signatures that held under one mean nothing under the next.
     pub(crate) roster: Digest,
+    is_sent_to_all: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +50,36 @@ pub(crate) enum Body {
 }
 
 impl Message {
+    pub(crate) fn new(height: u64, body: Body, roster: Digest) -> Self {
+        Self { height, body, roster, is_sent_to_all: false }
+    }
+
+    /// Says that its sender gives it to every member itself.
+    pub fn mark_sent_to_all(&mut self) {
+        self.is_sent_to_all = true;
+    }
+
+    /// Its sender's height.
+    pub fn height(&self) -> u64 {
+        self.height
+    }
+
+    /// Whether to pass it on at once. When a round has gone wrong, the sender's word that all have it is not taken.
+    pub fn needs_forwarding(&self) -> bool {
+        !self.is_sent_to_all
+            || match &self.body {
+                Body::Proposal(proposal, _) => proposal.message.round > 0,
+                Body::Vote(vote) => vote.message.round > 0,
+                Body::Polka(_) | Body::RoundCertificate(_) => true,
+                _ => false,
+            }
+    }
+
+    /// Whether it is small and holds up consensus, and so must not queue behind bulk data.
+    pub fn is_urgent(&self) -> bool {
+        !self.is_bulk() && self.size_bytes() <= MAX_URGENT_BYTES
+    }
+
     /// Whether it is only about pooled transactions, which can wait behind votes.
     pub fn is_bulk(&self) -> bool {
         matches!(
@@ -76,7 +109,9 @@ impl Message {
         let plain = self.encode_plainly();
         let compressed = (plain.len() >= MIN_COMPRESSED_BYTES).then(|| compress(&plain));
         match compressed.filter(|compressed| compressed.block.len() <= plain.len() - plain.len() / 8) {
-            Some(compressed) => wire::encode(&wire::Gossip { height: 0, kind: Some(WireKind::Compressed(compressed)) }),
+            Some(compressed) => {
+                wire::encode(&wire::Gossip { kind: Some(WireKind::Compressed(compressed)), ..Default::default() })
+            }
             None => plain,
         }
     }
@@ -105,7 +140,11 @@ impl Message {
                 WireKind::Pool(wire::PoolFilter { filter: wire::field(filter.as_slice()), is_answer: *is_answer })
             }
         };
-        wire::encode(&wire::Gossip { height: self.height, kind: Some(kind) })
+        wire::encode(&wire::Gossip { height: self.height, kind: Some(kind), is_sent_to_all: self.is_sent_to_all })
+    }
+
+    pub(crate) fn is_compressed(bytes: Bytes) -> bool {
+        matches!(wire::decode("", bytes, 0), Ok(wire::Gossip { kind: Some(WireKind::Compressed(_)), .. }))
     }
 
     /// Reads a message and checks its transactions. The signatures of validators are the gate's to check.
@@ -177,12 +216,12 @@ impl Message {
             | Body::Waiting { .. }
             | Body::Announcement { .. }
             | Body::Pool { .. } => {
-                return Ok(Self { height: gossip.height, body, roster });
+                return Ok(Self { height: gossip.height, body, roster, is_sent_to_all: gossip.is_sent_to_all });
             }
         };
         if number.0.checked_sub(1) != Some(gossip.height) {
             return Err(DecodeError::Field("height"));
         }
-        Ok(Self { height: gossip.height, body, roster })
+        Ok(Self { height: gossip.height, body, roster, is_sent_to_all: gossip.is_sent_to_all })
     }
 }

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use docketd_ledger::{InstanceId, NodeId, Opening, Transaction, TransactionId, Turn};
 
 use crate::Shelf;
+use crate::runs::Runs;
 
 /// What one source may have waiting, so that no member can crowd out another, or this node's own clients.
 const SHARE: Load = Load { count: 10_000, bytes: 32 * 1024 * 1024 };
@@ -22,6 +23,7 @@ pub(crate) struct Pool {
     ready: BTreeSet<TransactionId>,
     arrivals: u64,
     pub(crate) shelf: Shelf,
+    pub(crate) runs: Runs,
 }
 
 /// One source's transactions, by their order of arrival.
@@ -175,6 +177,7 @@ impl Pool {
     pub(crate) fn remove(&mut self, id: &TransactionId) -> Option<Source> {
         let place @ (source, arrival) = self.places.remove(id)?;
         self.ready.remove(id);
+        self.runs.forget(id);
         let queue = self.queues.get_mut(&source)?;
         let transaction = queue.transactions.remove(&arrival)?;
         queue.bytes -= transaction.size_bytes();

@@ -205,7 +205,8 @@ impl Validator {
             self.fetch_what_is_missing(step);
         }
         step.effects.sync_target = self.catch_up.target(self.chain.height());
-        if let Some(engine) = &mut self.engine {
+        // What others said need be on disk only once this node speaks, so it waits for that write.
+        if let Some(engine) = self.engine.as_mut().filter(|_| !step.effects.broadcasts.is_empty()) {
             step.effects.writes.log = std::mem::take(&mut engine.log().unwritten);
         }
         if step.is_over() {
@@ -238,7 +239,7 @@ impl Validator {
     }
 
     fn receive(&mut self, step: &mut Step<'_>, peer: NodeId, message: Message) -> Result<(), Halt> {
-        let (Message { height, body, roster }, own_height) = (message, self.chain.height());
+        let (Message { height, body, roster, .. }, own_height) = (message, self.chain.height());
         if roster != self.rules.roster.hash() {
             return Ok(());
         }
@@ -246,7 +247,7 @@ impl Validator {
             Body::Transactions(transactions) => {
                 let early = self.admit_from_peer(step, peer, transactions)?;
                 if height > own_height && !early.is_empty() {
-                    self.parked.park(own_height, peer, Message { height, body: Body::Transactions(early), roster });
+                    self.parked.park(own_height, peer, Message::new(height, Body::Transactions(early), roster));
                 }
             }
             Body::Endorsements(endorsements) => self.hear_endorsements(step, endorsements)?,
@@ -261,7 +262,7 @@ impl Validator {
                 }
             }
             _ if height < own_height || !self.votes() => {}
-            body if height > own_height => self.parked.park(own_height, peer, Message { height, body, roster }),
+            body if height > own_height => self.parked.park(own_height, peer, Message::new(height, body, roster)),
             Body::Proposal(proposal, docket) => self.consider(step, proposal, docket)?,
             Body::Vote(vote) => self.with_engine(step, |engine| engine.feed(Input::Vote(vote)))?,
             Body::Polka(polka) => self.with_engine(step, |engine| engine.feed(Input::PolkaCertificate(polka)))?,
@@ -310,7 +311,7 @@ impl Validator {
 
     /// The sealed state, for a docket with this time.
     fn draft<'a>(&'a self, step: &Step<'a>, time_ms: u64) -> Draft<'a> {
-        Draft::new(&self.rules, step.records, time_ms)
+        Draft::new(&self.rules, step.records, time_ms).beside(&self.pool)
     }
 
     /// The time that the next docket would have.
@@ -321,7 +322,7 @@ impl Validator {
     fn broadcast(&self, step: &mut Step<'_>, body: Body) {
         let roster = &self.rules.roster;
         if roster.members().len() > 1 && roster.is_member(&self.rules.keys.id()) {
-            step.effects.broadcasts.push(Message { height: self.chain.height(), body, roster: roster.hash() });
+            step.effects.broadcasts.push(Message::new(self.chain.height(), body, roster.hash()));
         }
     }
 }

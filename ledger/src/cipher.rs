@@ -2,8 +2,6 @@
 
 use std::convert::Infallible;
 
-use chacha20poly1305::aead::{Aead, KeyInit, Payload};
-use chacha20poly1305::{XChaCha20Poly1305, XNonce};
 use hkdf::Hkdf;
 use hpke::aead::ChaCha20Poly1305;
 use hpke::kdf::HkdfSha256;
@@ -13,11 +11,9 @@ use rand::{CryptoRng, TryCryptoRng, TryRng};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
+use crate::aead::Once;
 use crate::domain::Domain;
 use crate::{Address, DecodeError, TransactionId, ViewSalts};
-
-/// What HPKE adds to a message: the encapsulated key before it and the tag after it.
-pub(crate) const HPKE_OVERHEAD: usize = 32 + 16;
 
 /// Why a message could not be encrypted or decrypted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -57,6 +53,20 @@ impl EncryptionKey {
             seal(&OpModeS::Base, &self.0, domain.tag(), plain, context, rng).map_err(|_| CipherError::Encrypt)?;
         Ok([encapsulated.to_bytes().as_slice(), &sealed].concat())
     }
+
+    /// An encapsulated key, and a secret that only the holder of this key can work out from it.
+    pub(crate) fn export(
+        &self,
+        domain: Domain,
+        rng: &mut impl CryptoRng,
+    ) -> Result<([u8; 32], Zeroizing<[u8; 32]>), CipherError> {
+        let setup = hpke::setup_sender_with_rng::<ChaCha20Poly1305, HkdfSha256, X25519>;
+        let (encapsulated, context) =
+            setup(&OpModeS::Base, &self.0, domain.tag(), rng).map_err(|_| CipherError::Encrypt)?;
+        let mut secret = Zeroizing::new([0; 32]);
+        context.export(&[], secret.as_mut_slice()).map_err(|_| CipherError::Encrypt)?;
+        Ok((encapsulated.to_bytes().into(), secret))
+    }
 }
 
 /// The secret half of an [`EncryptionKey`].
@@ -79,6 +89,17 @@ impl DecryptionKey {
 
     pub(crate) fn public(&self) -> &EncryptionKey {
         &self.public
+    }
+
+    /// The secret of [`EncryptionKey::export`].
+    pub(crate) fn export(&self, domain: Domain, encapsulated: &[u8; 32]) -> Result<Zeroizing<[u8; 32]>, CipherError> {
+        let encapsulated = Deserializable::from_bytes(encapsulated).map_err(|_| CipherError::Decrypt)?;
+        let setup = hpke::setup_receiver::<ChaCha20Poly1305, HkdfSha256, X25519>;
+        let context =
+            setup(&OpModeR::Base, &self.secret, &encapsulated, domain.tag()).map_err(|_| CipherError::Decrypt)?;
+        let mut secret = Zeroizing::new([0; 32]);
+        context.export(&[], secret.as_mut_slice()).map_err(|_| CipherError::Decrypt)?;
+        Ok(secret)
     }
 
     pub(crate) fn decrypt(
@@ -124,12 +145,12 @@ impl DataKey {
 
 /// A key for XChaCha20-Poly1305, whose nonces are long enough to be drawn at random.
 #[derive(Clone)]
-pub struct SymmetricKey(XChaCha20Poly1305);
+pub struct SymmetricKey(Zeroizing<[u8; 32]>);
 
 impl SymmetricKey {
     /// Wraps 32 random bytes.
     pub fn from_bytes(key: &[u8; 32]) -> Self {
-        Self(XChaCha20Poly1305::new(key.into()))
+        Self((*key).into())
     }
 
     /// Encrypts `plain` so that it decrypts only with the same `context`. The nonce leads the result.
@@ -141,14 +162,13 @@ impl SymmetricKey {
 
     /// Not generic, so that the cipher is compiled once, in this crate.
     fn encrypt_with(&self, nonce: [u8; 24], context: &[u8], plain: &[u8]) -> Result<Vec<u8>, CipherError> {
-        let sealed = self.0.encrypt(&XNonce::from(nonce), Payload { msg: plain, aad: context });
-        Ok([nonce.as_slice(), &sealed.map_err(|_| CipherError::Encrypt)?].concat())
+        Once::extended(&self.0, &nonce).encrypt(&nonce, context, plain)
     }
 
     /// Undoes [`Self::encrypt`].
     pub fn decrypt(&self, context: &[u8], message: &[u8]) -> Result<Vec<u8>, CipherError> {
         let (nonce, sealed) = message.split_first_chunk::<24>().ok_or(CipherError::Decrypt)?;
-        self.0.decrypt(&XNonce::from(*nonce), Payload { msg: sealed, aad: context }).map_err(|_| CipherError::Decrypt)
+        Once::extended(&self.0, nonce).decrypt(context, sealed)
     }
 }
 

@@ -107,8 +107,8 @@ impl Docket {
             return Err(DecodeError::Field("the list of entries"));
         }
         let header = DocketHeader::from_wire(docket.header)?;
-        let entries: Vec<_> =
-            docket.entries.into_iter().map(|entry| Entry::from_wire(entry, check)).collect::<Result<_, _>>()?;
+        let entries: Vec<_> = docket.entries.into_iter().map(Entry::unchecked).collect::<Result<_, _>>()?;
+        check.apply(entries.iter().map(Entry::transaction)).map_err(|(_, error)| error)?;
         if root_of(&entries) != header.merkle_root {
             return Err(DecodeError::MerkleRoot);
         }
@@ -224,9 +224,9 @@ impl Entry {
         self.transaction.size_bytes() + self.hashed_outcome.len() + self.hashed_endorsements.len() + 16
     }
 
-    fn from_wire(entry: wire::Entry, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
+    fn unchecked(entry: wire::Entry) -> Result<Self, DecodeError> {
         Ok(Self {
-            transaction: Transaction::from_wire(entry.transaction.ok_or(DecodeError::Field("transaction"))?, check)?,
+            transaction: Transaction::unchecked(entry.transaction.ok_or(DecodeError::Field("transaction"))?)?,
             hashed_outcome: wire::field(&entry.outcome),
             outcome: Outcome::decode(entry.outcome)?,
             hashed_endorsements: wire::field(&entry.endorsements),
@@ -237,7 +237,8 @@ impl Entry {
         })
     }
 
-    pub(crate) fn hashed_outcome(&self) -> &Bytes {
+    /// The outcome exactly as the docket commits to it.
+    pub fn hashed_outcome(&self) -> &Bytes {
         &self.hashed_outcome
     }
 

@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 #[derive(Clone, Copy)]
 pub(crate) enum Domain {
     Acceptance,
+    BatchWeights,
     BlueprintId,
     BlueprintVersion,
     Charter,
@@ -45,6 +46,7 @@ impl Domain {
     pub(crate) fn tag(self) -> &'static [u8] {
         match self {
             Self::Acceptance => b"docketd/1/acceptance",
+            Self::BatchWeights => b"docketd/1/batch-weights",
             Self::BlueprintId => b"docketd/1/blueprint-id",
             Self::BlueprintVersion => b"docketd/1/blueprint-version",
             Self::Charter => b"docketd/1/charter",

@@ -21,6 +21,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aead;
 mod attestation;
 mod certificate;
 mod chain;
@@ -33,10 +34,12 @@ mod ids;
 mod merkle;
 mod node;
 mod outcome;
+mod payload;
 #[cfg(feature = "planted-quorum")]
 #[doc(hidden)]
 pub mod planted;
 mod receipt;
+mod recent;
 mod roster;
 mod transaction;
 mod view;
@@ -55,6 +58,7 @@ pub use ids::{BlueprintId, Digest, DocketHash, IdError, InstanceId, RegisterId, 
 pub use merkle::merkle_root;
 pub use node::{NodeCard, NodeId, NodeKeys, Signature, VoteKey, VoteSecret};
 pub use outcome::{End, Issued, Opening, Outcome, Position, ViewCommitment};
+pub use payload::PayloadSession;
 pub use receipt::{Evidence, Proven, Receipt, ReceiptError, Subject, Succession};
 pub use roster::{
     Acceptance, Change, Lineup, MAX_MEMBERS, MAX_VALIDATORS, Operation, RegisterKeys, Roster, RosterError, Seat,

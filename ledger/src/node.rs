@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 use crate::cipher::{self, DecryptionKey};
 use crate::domain::Domain;
 use crate::ids::textual_id;
+use crate::recent;
 use crate::{Address, DecodeError, EncryptionKey, IdError, WalletKey, wire};
 
 /// What libp2p puts before an Ed25519 key in a peer id: an identity multihash of its protobuf encoding.
@@ -45,7 +46,8 @@ impl NodeId {
     }
 
     pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
-        VerifyingKey::from_bytes(&self.0).is_ok_and(|key| signature.is_by(&key, message))
+        let verify = || VerifyingKey::from_bytes(&self.0).is_ok_and(|key| signature.is_by(&key, message));
+        recent::holds(&self.0, message, signature, verify)
     }
 }
 
@@ -95,7 +97,9 @@ impl Signature {
     }
 
     fn by(key: &SigningKey, message: &[u8]) -> Self {
-        Self(key.sign(message).to_bytes())
+        let signature = Self(key.sign(message).to_bytes());
+        recent::holds(key.verifying_key().as_bytes(), message, &signature, || true);
+        signature
     }
 
     fn is_by(&self, key: &VerifyingKey, message: &[u8]) -> bool {
@@ -132,7 +136,7 @@ impl VoteKey {
     }
 
     pub(crate) fn has_signed(&self, message: &[u8], signature: &Signature) -> bool {
-        signature.is_by(&self.0, message)
+        recent::holds(self.as_bytes(), message, signature, || signature.is_by(&self.0, message))
     }
 }
 

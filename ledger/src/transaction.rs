@@ -1,5 +1,6 @@
 //! Signed transactions.
 
+mod checking;
 mod header;
 
 use std::sync::Arc;
@@ -8,15 +9,19 @@ use bytes::Bytes;
 use rand::CryptoRng;
 use zeroize::Zeroizing;
 
+pub use self::checking::{SignatureCheck, VerifiedSignatures};
 pub use self::header::{Binding, Header, Kind, Participant, Start, Turn};
-use crate::cipher::HPKE_OVERHEAD;
 use crate::domain::Domain;
+use crate::payload::{self, PAYLOAD_OVERHEAD};
 use crate::roster::MAX_ROSTER_BYTES;
-use crate::{CipherError, DataKey, DecodeError, EncryptionKey, RegisterId, Signature, TransactionId, WalletKey, wire};
+use crate::{
+    CipherError, DataKey, DecodeError, EncryptionKey, PayloadSession, RegisterId, Signature, TransactionId, WalletKey,
+    wire,
+};
 
 const MAX_BLUEPRINT_BYTES: usize = 2 * 1024 * 1024;
 const MAX_PARTICIPANT_BYTES: usize = 2048;
-const MAX_PAYLOAD_BYTES: usize = 1024 * 1024 + HPKE_OVERHEAD;
+const MAX_PAYLOAD_BYTES: usize = 1024 * 1024 + PAYLOAD_OVERHEAD;
 
 /// A transaction whose signature holds. Clones share their bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,25 +36,6 @@ struct Parts {
     signature: Signature,
 }
 
-/// How a transaction's signature is established when it is read.
-#[derive(Clone, Copy)]
-pub enum SignatureCheck<'a> {
-    /// Verify it.
-    Always,
-    /// Verify it, unless this very signature on this very transaction was verified before.
-    Unless(&'a dyn VerifiedSignatures),
-    /// Take it as it is: the bytes come from this node's own database, which only checked ones enter.
-    Stored,
-}
-
-/// A memory of signatures that were verified. It may forget, but must never hold what was not inserted.
-pub trait VerifiedSignatures {
-    /// Whether the fingerprint was inserted.
-    fn contains(&self, fingerprint: &[u8; 32]) -> bool;
-    /// Remembers a fingerprint.
-    fn insert(&self, fingerprint: [u8; 32]);
-}
-
 impl Transaction {
     /// Signs a transaction. The payload of an action or a rejection is first encrypted to `data_key`.
     pub fn sign(
@@ -60,18 +46,38 @@ impl Transaction {
         data_key: &EncryptionKey,
         rng: &mut impl CryptoRng,
     ) -> Result<Self, SignError> {
-        let mut nonce = [0; 16];
-        rng.fill_bytes(&mut nonce);
-        let header = Header { register, signer: key.address(), nonce, kind };
-        let signed_header = header.encode();
-        let payload: Bytes = match header.turn() {
-            Some(_) => data_key.encrypt(Domain::PayloadEncryption, &signed_header, payload, rng)?.into(),
+        let header = Header { register, signer: key.address(), nonce: random_bytes(rng), kind };
+        let session = header.turn().map(|_| PayloadSession::begin(data_key, rng)).transpose()?;
+        Self::sign_header(key, &header, payload, session.as_ref().map(|session| (session, random_bytes(rng))))
+    }
+
+    /// As [`Self::sign`], with no key agreement of its own.
+    pub fn sign_in(
+        session: &PayloadSession,
+        key: &WalletKey,
+        register: RegisterId,
+        kind: Kind,
+        payload: &[u8],
+        rng: &mut impl CryptoRng,
+    ) -> Result<Self, SignError> {
+        let header = Header { register, signer: key.address(), nonce: random_bytes(rng), kind };
+        Self::sign_header(key, &header, payload, header.turn().map(|_| (session, random_bytes(rng))))
+    }
+
+    fn sign_header(
+        key: &WalletKey,
+        header: &Header,
+        payload: &[u8],
+        encryption: Option<(&PayloadSession, [u8; 12])>,
+    ) -> Result<Self, SignError> {
+        let header = header.encode();
+        let payload: Bytes = match encryption {
+            Some((session, nonce)) => session.encrypt(&header, payload, nonce)?.into(),
             None => wire::field(payload),
         };
-        let id = id_of(&signed_header, &payload_hash(&payload));
-        let signature = key.sign(&signed_message(&id)).to_field();
+        let signature = key.sign(&signed_message(&id_of(&header, &payload_hash(&payload)))).to_field();
         // Reading it back holds it to the limits that peers will apply.
-        Ok(Self::from_wire(wire::Transaction { header: signed_header, payload, signature }, SignatureCheck::Stored)?)
+        Ok(Self::unchecked(wire::Transaction { header, payload, signature })?)
     }
 
     /// An action's JSON with spaces after it, up to a multiple of 256 bytes. The length of a payload is public, and
@@ -109,7 +115,7 @@ impl Transaction {
 
     /// Decrypts the payload of an action or a rejection.
     pub fn decrypt(&self, key: &DataKey) -> Result<Zeroizing<Vec<u8>>, CipherError> {
-        key.decryption.decrypt(Domain::PayloadEncryption, &self.0.signed_header, &self.0.payload)
+        payload::decrypt(key, &self.0.signed_header, &self.0.payload)
     }
 
     /// No less than the length of [`Self::encode`], also as an item of a list.
@@ -119,7 +125,9 @@ impl Transaction {
 
     /// Reads one transaction.
     pub fn decode(bytes: Bytes, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
-        Self::from_wire(wire::decode("a transaction", bytes, 0)?, check)
+        let transaction = Self::unchecked(wire::decode("a transaction", bytes, 0)?)?;
+        check.apply(std::iter::once(&transaction)).map_err(|(_, error)| error)?;
+        Ok(transaction)
     }
 
     /// The transaction as protobuf.
@@ -127,7 +135,7 @@ impl Transaction {
         wire::encode(&self.to_wire())
     }
 
-    /// Reads a list of up to `max` transactions, each with its own result.
+    /// Reads a list of up to `max` transactions. It ends with the first that is malformed or forged.
     pub fn decode_batch(
         bytes: Bytes,
         max: usize,
@@ -137,7 +145,17 @@ impl Transaction {
         if batch.transactions.len() > max {
             return Err(DecodeError::TooMany("the list of transactions"));
         }
-        Ok(batch.transactions.into_iter().map(move |transaction| Self::from_wire(transaction, check)))
+        let mut fault = None;
+        let read = batch
+            .transactions
+            .into_iter()
+            .map_while(|raw| Self::unchecked(raw).map_err(|error| fault = Some(error)).ok());
+        let mut read: Vec<_> = read.collect();
+        if let Err((place, error)) = check.apply(read.iter()) {
+            read.truncate(place);
+            fault = Some(error);
+        }
+        Ok(read.into_iter().map(Ok).chain(fault.map(Err)))
     }
 
     /// A list of transactions as protobuf.
@@ -145,7 +163,8 @@ impl Transaction {
         wire::encode(&wire::TransactionBatch { transactions: transactions.iter().map(Self::to_wire).collect() })
     }
 
-    pub(crate) fn from_wire(raw: wire::Transaction, check: SignatureCheck<'_>) -> Result<Self, DecodeError> {
+    /// The caller must [apply](SignatureCheck::apply) a check before the transaction leaves this crate.
+    pub(crate) fn unchecked(raw: wire::Transaction) -> Result<Self, DecodeError> {
         let header = Header::decode(raw.header.clone())?;
         match header.kind {
             Kind::Publish(_) => wire::limit("the blueprint", &raw.payload, MAX_BLUEPRINT_BYTES)?,
@@ -164,17 +183,6 @@ impl Transaction {
             payload: wire::field(&raw.payload),
             signature: Signature::from_field(&raw.signature)?,
         };
-        match check {
-            SignatureCheck::Always => parts.verify()?,
-            SignatureCheck::Unless(verified) => {
-                let fingerprint = Domain::SignatureFingerprint.hash(&[parts.id.as_bytes(), parts.signature.as_bytes()]);
-                if !verified.contains(&fingerprint) {
-                    parts.verify()?;
-                    verified.insert(fingerprint);
-                }
-            }
-            SignatureCheck::Stored => {}
-        }
         Ok(Self(Arc::new(parts)))
     }
 
@@ -183,21 +191,6 @@ impl Transaction {
             header: self.0.signed_header.clone(),
             payload: self.0.payload.clone(),
             signature: self.0.signature.to_field(),
-        }
-    }
-}
-
-impl Parts {
-    fn verify(&self) -> Result<(), DecodeError> {
-        let message = signed_message(&self.id);
-        if !self.header.signer.has_signed(&message, &self.signature) {
-            return Err(DecodeError::Forged(self.id));
-        }
-        match &self.header.kind {
-            Kind::Start(start) if !start.bindings.iter().all(|binding| binding.wallet.is_sound()) => {
-                Err(DecodeError::Field("a bound wallet"))
-            }
-            _ => Ok(()),
         }
     }
 }
@@ -214,6 +207,12 @@ pub enum SignError {
     /// The next roster cannot be made.
     #[error(transparent)]
     Roster(#[from] crate::RosterError),
+}
+
+fn random_bytes<const N: usize>(rng: &mut impl CryptoRng) -> [u8; N] {
+    let mut bytes = [0; N];
+    rng.fill_bytes(&mut bytes);
+    bytes
 }
 
 /// The payload enters by its hash, so that the header can be proven without it.

@@ -63,7 +63,9 @@ pub(crate) fn leaf(name: &str, value: &Value, next_salt: &mut dyn FnMut() -> Dig
             let leaves: Vec<_> = fields.iter().map(|(name, value)| leaf(name, value, next_salt)).collect();
             object_leaf(&salt, name, &merkle_root(&leaves))
         }
-        _ => Domain::ViewValue.hash(&[salt.as_bytes(), name.as_bytes(), value.to_string().as_bytes()]),
+        _ => {
+            Domain::ViewValue.hash(&[salt.as_bytes(), name.as_bytes(), &serde_json::to_vec(value).unwrap_or_default()])
+        }
     }
 }
 

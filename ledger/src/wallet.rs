@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 use crate::cipher::DecryptionKey;
 use crate::domain::Domain;
 use crate::ids::textual_id;
-use crate::{CipherError, EncryptionKey, IdError, Signature};
+use crate::{CipherError, EncryptionKey, IdError, Signature, recent};
 
 const PREFIX: Hrp = Hrp::parse_unchecked("dkt");
 
@@ -25,7 +25,7 @@ textual_id!(Address);
 impl Address {
     /// Whether only the holder of a secret can sign for this address. Anyone can for a point of small order.
     pub(crate) fn is_sound(&self) -> bool {
-        VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak())
+        recent::is_sound(&self.0, || VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak()))
     }
 
     /// Checks a signature that [`WalletKey::sign_message`] made.

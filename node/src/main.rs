@@ -20,6 +20,7 @@ mod lineage;
 mod peers;
 mod registers;
 mod service;
+mod sessions;
 mod signer;
 mod telemetry;
 

@@ -5,6 +5,7 @@ mod answering;
 mod clocks;
 mod collecting;
 mod deferral;
+mod gossip;
 mod heights;
 mod invitations;
 mod notes;
@@ -15,11 +16,11 @@ mod views;
 use std::sync::Arc;
 use std::time::Instant;
 
-use docketd_consensus::GateError;
 use docketd_ledger::NodeId;
-use docketd_p2p::{Events, Gossip, Verdict};
+use docketd_p2p::Events;
 use docketd_tenant::{OrganizationId, Tenant};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
 use self::clocks::Clocks;
 pub(crate) use self::deferral::Deferral;
@@ -30,7 +31,6 @@ use crate::faults::Faults;
 use crate::files::Files;
 use crate::registers::{KeyLocks, Registers};
 
-const FRAMES_PER_TURN: usize = 16;
 const CONCURRENT_CATCH_UPS: usize = 8;
 /// Parsed JSON can take fifty times the memory of its text.
 const CONCURRENT_VIEW_CHECKS: usize = 4;
@@ -76,41 +76,15 @@ impl Peers {
     }
 
     /// Starts the tasks that take the network's events. Each lane has its own, so that votes wait for nothing else.
-    pub(crate) fn attend(&self, events: Events, tenant: Tenant, faults: &Faults) {
+    pub(crate) fn attend(&self, events: Events, tenant: Tenant, faults: &Faults, wire: &Handle) {
+        let on_the_wire = wire.enter();
         faults.keep_running("receives votes", self.clone().receive_gossip(events.urgent));
+        drop(on_the_wire);
         faults.keep_running("receives transactions", self.clone().receive_gossip(events.bulk));
         faults.keep_running("removes unclaimed files", self.files.clone().keep_sweeping(self.clone()));
         faults.keep_running("answers peers", self.clone().answer_requests(events.requests));
         faults.keep_running("compares heights", self.clone().compare_heights(events.connected));
         faults.keep_running("announces new rosters", self.clone().announce_rosters());
         faults.keep_running("collects views", self.clone().collect_views(tenant));
-    }
-
-    async fn receive_gossip(self, mut lane: mpsc::Receiver<Gossip>) {
-        loop {
-            let mut frames = Vec::new();
-            if lane.recv_many(&mut frames, FRAMES_PER_TURN).await == 0 {
-                return;
-            }
-            let peers = self.clone();
-            let checked =
-                tokio::task::spawn_blocking(move || frames.into_iter().for_each(|gossip| peers.check(gossip)));
-            if checked.await.is_err() {
-                return;
-            }
-        }
-    }
-
-    fn check(&self, Gossip { topic, from, frame, ticket }: Gossip) {
-        let verdict = match self.registers.on_topic(&topic).map(|register| (register.receive(from, &frame), register)) {
-            Some((Ok(true), _)) => Verdict::Accept,
-            // Signatures are judged by this node's roster, and the peer's may be an earlier or a later one.
-            Some((Ok(false) | Err(GateError::Stranger | GateError::Signature), _)) | None => Verdict::Ignore,
-            Some((Err(error), register)) => {
-                tracing::debug!(register = %register.id, peer = %from, "dropped a message: {error}");
-                Verdict::Reject
-            }
-        };
-        self.registers.shared().network.report(ticket, verdict);
     }
 }

@@ -30,12 +30,13 @@ use tokio::sync::watch;
 use self::bell::Bell;
 pub(crate) use self::conduct::Misconduct;
 pub(crate) use self::hold::{begin_holds, correct_holds, lift_holds};
-pub(crate) use self::joined::{Ending, Joined};
+pub(crate) use self::joined::{Ending, Forwarding, Joined};
 pub(crate) use self::requests::{KeyLock, KeyLocks, KeyedRequest, forgotten_before_ms};
 use self::settings::AllSettings;
 pub(crate) use self::settings::Settings;
 pub(crate) use self::vote_keys::count_vote_keys;
 use crate::faults::Faults;
+use crate::sessions::Sessions;
 use crate::signer::SignerLink;
 use crate::telemetry::Metrics;
 
@@ -72,6 +73,7 @@ pub(crate) struct Shared {
     pub(crate) network: Network,
     pub(crate) blueprints: Blueprints,
     pub(crate) seen: Seen,
+    pub(crate) sessions: Sessions,
     pub(crate) metrics: Metrics,
     filter_rate: FalsePositiveRate,
     /// Rings whenever any register has stored a docket.
@@ -84,6 +86,8 @@ pub(crate) struct Shared {
     topics: Mutex<HashMap<Topic, Weak<Joined>>>,
     settings: AllSettings,
     faults: Faults,
+    /// Validators run on this one's threads, whichever thread wakes them.
+    runtime: tokio::runtime::Handle,
     is_stopping: AtomicBool,
 }
 
@@ -106,6 +110,8 @@ impl Registers {
     ) -> anyhow::Result<Self> {
         vote_keys::load(&store, &keys)?;
         faults.keep_running("prunes idempotency keys", requests::keep_pruning(store.clone()));
+        let sessions = Sessions::default();
+        faults.keep_running("forgets payload keys", sessions.clone().keep_sweeping());
         if let Some(signer) = &signer {
             faults.keep_running("watches the signer", signer.clone().watch());
         }
@@ -117,6 +123,7 @@ impl Registers {
             network,
             blueprints: Blueprints::default(),
             seen: Seen::at_rate(REMEMBERED_SIGNATURES, filter_rate.get()),
+            sessions,
             metrics: Metrics::default(),
             filter_rate,
             sealed: watch::Sender::new(()),
@@ -124,6 +131,7 @@ impl Registers {
             reseated: Bell::default(),
             topics: Mutex::default(),
             faults,
+            runtime: tokio::runtime::Handle::current(),
             is_stopping: AtomicBool::new(false),
         };
         let registers = Self { shared: Arc::new(shared), index: Arc::default(), joining: Arc::default() };

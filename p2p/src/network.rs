@@ -51,6 +51,7 @@ pub(crate) struct View {
 struct Handle {
     local: PeerId,
     discovery: bool,
+    fanout: usize,
     shared: Shared,
     /// The only receiver: the swarm task ends when it is gone.
     view: watch::Receiver<View>,
@@ -60,10 +61,20 @@ struct Handle {
 }
 
 impl Network {
-    pub(crate) fn new(local: PeerId, discovery: bool, shared: Shared, view: watch::Receiver<View>) -> Self {
+    pub(crate) fn new(local: PeerId, config: &crate::Config, shared: Shared, view: watch::Receiver<View>) -> Self {
         let outbox = |lane: Lane| Budget::new(lane.share(), lane.share());
         let (urgent_outbox, bulk_outbox) = (outbox(Lane::Urgent), outbox(Lane::Bulk));
-        Self(Arc::new(Handle { local, discovery, shared, view, topics: Mutex::default(), urgent_outbox, bulk_outbox }))
+        let (discovery, fanout) = (config.discovery, config.gossip_fanout.get().into());
+        Self(Arc::new(Handle {
+            local,
+            discovery,
+            fanout,
+            shared,
+            view,
+            topics: Mutex::default(),
+            urgent_outbox,
+            bulk_outbox,
+        }))
     }
 
     /// Shares a topic, in both lanes, with these nodes and no others, and stays connected to them. Call it again when
@@ -99,6 +110,13 @@ impl Network {
             Some(room) => self.0.shared.commands.send(lane, Command::Publish { topic, lane, frame, _room: room }),
             None => debug!(?lane, "a frame was not published: the queue is full"),
         }
+    }
+
+    /// Whether a frame that is published now goes straight to each of these nodes, this one aside.
+    pub fn reaches_all(&self, lane: Lane, members: impl ExactSizeIterator<Item = NodeId>) -> bool {
+        let (count, view) = (members.len(), self.0.view.borrow());
+        let connected = members.filter(|node| view.peers.get(node).is_some_and(|(_, peer)| peer.connected)).count();
+        connected + 1 == count && (lane == Lane::Urgent || connected <= self.0.fanout)
     }
 
     /// Judges a received frame. It is forwarded only on [`Verdict::Accept`], given within about ten seconds.

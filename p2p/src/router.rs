@@ -228,6 +228,8 @@ fn config(lane: Lane, fanout: usize, shared: &Shared) -> Result<gossipsub::Confi
         .mesh_n_high(usize::MAX)
         // The default minute would keep a returning peer out of a mesh that it once left.
         .prune_backoff(Duration::from_secs(1))
+        // Below this, telling peers not to send a frame costs more than getting it again.
+        .idontwant_message_size_threshold(SMALL_FRAME_BYTES)
         .history_length(VERDICT_PATIENCE_SECS)
         .max_transmit_size(lane.max_frame_bytes().max(MAX_CONTROL_BYTES) + READ_AHEAD_BYTES)
         .max_control_message_size(MAX_CONTROL_BYTES)

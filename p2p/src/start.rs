@@ -187,7 +187,7 @@ pub async fn start(mut config: Config) -> Result<(Network, Events), StartError> 
         starting.remove(&listener);
     }
     tokio::spawn(driver.run());
-    Ok((Network::new(local, config.discovery, shared, shared_view), events))
+    Ok((Network::new(local, &config, shared, shared_view), events))
 }
 
 fn listen(

@@ -1,9 +1,11 @@
 //! The lists that a register's entries are indexed in.
 
+pub(crate) mod bundle;
 pub(crate) mod tree;
 
 use docketd_ledger::{Address, BlueprintId, End, InstanceId, Position, TransactionId};
 
+use self::bundle::Run;
 use crate::table::{self, Key};
 use crate::{RegisterStore, SealedEntry, StoreError};
 
@@ -70,6 +72,10 @@ pub(crate) fn item(ordinal: u64, opening: usize) -> u64 {
     ordinal << OPENING_BITS | opening as u64
 }
 
+pub(crate) fn history_of(instance: &InstanceId) -> bundle::Subject {
+    (b'h', *instance.as_bytes())
+}
+
 impl Stage {
     /// The stage of an instance at this position.
     pub fn of(position: &Position) -> Self {
@@ -84,11 +90,23 @@ impl Stage {
 impl List {
     pub(crate) const ALL_TRANSACTIONS: Self = Self::Transactions { blueprint: None, wallet: None };
 
-    /// The first three bytes fix the length, so no name is the start of another.
+    /// For a list from which nothing is ever removed. The others are trees.
+    pub(crate) fn run(&self) -> Option<Run<'_>> {
+        let (subject, name) = match self {
+            Self::Transactions { blueprint, wallet } => {
+                let subject = wallet.map_or((b'a', [0; 32]), |wallet| (b'w', *wallet.as_bytes()));
+                (subject, blueprint.as_ref().map(BlueprintId::as_bytes))
+            }
+            Self::History { instance, wallet } => (history_of(instance), wallet.as_ref().map(Address::as_bytes)),
+            _ => return None,
+        };
+        Some(Run { subject, name: name.map_or(&[], |name| name) })
+    }
+
+    /// A tree's. The first three bytes fix the length, so no name is the start of another.
     fn name(&self) -> Vec<u8> {
         let (kind, stage, subject, wallet) = match self {
-            Self::Transactions { blueprint, wallet } => (b't', None, blueprint.map(|id| *id.as_bytes()), *wallet),
-            Self::History { instance, wallet } => (b'h', None, Some(*instance.as_bytes()), *wallet),
+            Self::Transactions { .. } | Self::History { .. } => return Vec::new(),
             Self::Instances { blueprint, wallet, stage } => (b'i', *stage, blueprint.map(|id| *id.as_bytes()), *wallet),
             Self::Inbox(wallet) => (b'o', None, None, Some(*wallet)),
             Self::Startable(wallet) => (b's', None, None, *wallet),
@@ -103,7 +121,13 @@ impl List {
 impl RegisterStore {
     /// The length of a list, and up to `take` of its items after the first `skip`, as of one docket.
     pub fn list(&self, list: &List, skip: u64, take: usize) -> Result<(u64, Vec<Listed>), StoreError> {
-        let (length, items) = tree::read(&self.store.snapshot(), &self.root_of(list), skip, take)?;
+        let (length, items) = match list.run() {
+            Some(run) => {
+                let (length, ordinals) = self.read_run(&run, skip, take)?;
+                (length, ordinals.into_iter().map(|ordinal| item(ordinal, 0)).collect())
+            }
+            None => tree::read(&self.store.snapshot(), &self.root_of(list), skip, take)?,
+        };
         let listed = items.into_iter().map(|item| {
             let (id, entry) = self.entry_at(item >> OPENING_BITS)?;
             Ok(Listed { id, entry, opening: (item % (1 << OPENING_BITS)) as usize })

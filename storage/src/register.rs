@@ -18,6 +18,9 @@ pub use self::secrets::Salted;
 use crate::table::{self, Key, Table};
 use crate::{Store, StoreError};
 
+/// Transactions' ids are stored in order, this many to a row.
+const IDS_PER_ROW: u64 = 32;
+
 /// One register's part of the database.
 #[derive(Clone)]
 pub struct RegisterStore {
@@ -100,7 +103,10 @@ impl RegisterStore {
 
     /// The sealed transaction with an ordinal that a list or the feed gave.
     pub fn entry_at(&self, ordinal: u64) -> Result<(TransactionId, SealedEntry), StoreError> {
-        let id = self.required(table::ORDER, &[&ordinal.to_be_bytes()], |id| TransactionId::from_field("id", &id))?;
+        let id = self.required(table::ORDER, &[&(ordinal / IDS_PER_ROW).to_be_bytes()], |ids| {
+            let id = ids.as_chunks().0.get((ordinal % IDS_PER_ROW) as usize);
+            id.copied().map(TransactionId::from_bytes).ok_or("it is too short")
+        })?;
         Ok((id, self.entry(&id)?.ok_or_else(|| StoreError::missing(table::ENTRIES.name))?))
     }
 
@@ -162,7 +168,7 @@ impl RegisterStore {
     }
 
     pub(crate) fn key(&self, table: Table, parts: &[&[u8]]) -> Key {
-        table.key(&[&[self.id.as_bytes().as_slice()], parts].concat())
+        table.key_under(self.id.as_bytes(), parts)
     }
 
     /// The rows under `start`, each read from the rest of its key and its value.

@@ -1,22 +1,23 @@
 //! Opening the database, and the reads and writes that everything else is made of.
 
 mod migration;
+mod options;
 mod rotation;
+mod rows;
 mod upkeep;
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
-use rocksdb::{
-    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType,
-    DBRecoveryMode, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch, WriteOptions,
-};
+use rocksdb::{ColumnFamily, DB, IteratorMode, PrefixRange, ReadOptions, WriteBatch, WriteOptions};
 
 use self::migration::FORMAT_VERSION;
+use self::options::{database_options, families};
 pub use self::rotation::Rotation;
+use self::rows::Rows;
 use crate::feed::Numberings;
-use crate::table::{self, Family, Key};
+use crate::table::{self, Caching, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
 
 const MIB: usize = 1024 * 1024;
@@ -32,6 +33,7 @@ struct Shared {
     master_key: SymmetricKey,
     on_failure: OnceLock<FailureHook>,
     numberings: Numberings,
+    rows: Rows,
 }
 
 /// The database as it was at one moment.
@@ -44,6 +46,8 @@ pub(crate) struct Snapshot<'a> {
 pub(crate) struct Batch<'a> {
     store: &'a Store,
     writes: WriteBatch,
+    /// What it does to rows that are kept in memory.
+    cached: Vec<(Vec<u8>, Option<bytes::Bytes>)>,
 }
 
 /// A key, less the start that was asked for, and its value.
@@ -104,7 +108,13 @@ impl Store {
 
     fn wrap(path: &Path, db: Result<DB, rocksdb::Error>, master_key: SymmetricKey) -> Result<Self, StoreError> {
         let db = db.map_err(|cause| StoreError::Open { path: path.to_owned(), cause })?;
-        Ok(Self(Arc::new(Shared { db, master_key, on_failure: OnceLock::new(), numberings: Numberings::default() })))
+        Ok(Self(Arc::new(Shared {
+            db,
+            master_key,
+            on_failure: OnceLock::new(),
+            numberings: Numberings::default(),
+            rows: Rows::default(),
+        })))
     }
 
     /// Sets what is called when any read or write fails, whoever made it. Only the first hook counts.
@@ -150,6 +160,21 @@ impl Store {
     }
 
     pub(crate) fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(self.get_shared(key)?.map(Into::into))
+    }
+
+    pub(crate) fn get_shared(&self, key: &Key) -> Result<Option<bytes::Bytes>, StoreError> {
+        if let Some(value) = (key.table.caching != Caching::Never).then(|| self.0.rows.get(&key.bytes)).flatten() {
+            return Ok(Some(value));
+        }
+        let value = self.read(key)?.map(bytes::Bytes::from);
+        if key.table.caching == Caching::WhenRead && value.is_some() {
+            self.0.rows.keep([(key.bytes.clone(), value.clone())]);
+        }
+        Ok(value)
+    }
+
+    fn read(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
         let value = self.0.db.get_cf(self.family(key.table.family)?, &key.bytes);
         let value = value.map_err(|cause| self.report(StoreError::Read(cause)))?;
         value.map(|value| self.reveal(key.table, &key.bytes, value)).transpose()
@@ -160,7 +185,7 @@ impl Store {
         key: &Key,
         decode: impl FnOnce(bytes::Bytes) -> Result<T, E>,
     ) -> Result<Option<T>, StoreError> {
-        self.get(key)?.map(|value| decode(value.into()).map_err(StoreError::damaged(key.table.name))).transpose()
+        self.get_shared(key)?.map(|value| decode(value).map_err(StoreError::damaged(key.table.name))).transpose()
     }
 
     /// The rows whose keys begin with `start`, from a snapshot.
@@ -188,7 +213,11 @@ impl Store {
     }
 
     pub(crate) fn batch(&self) -> Batch<'_> {
-        Batch { store: self, writes: WriteBatch::default() }
+        self.batch_of(0)
+    }
+
+    pub(crate) fn batch_of(&self, expected_bytes: usize) -> Batch<'_> {
+        Batch { store: self, writes: WriteBatch::with_capacity_bytes(expected_bytes), cached: Vec::new() }
     }
 
     fn report(&self, error: StoreError) -> StoreError {
@@ -227,11 +256,15 @@ impl Batch<'_> {
         } else {
             self.writes.put_cf(family, &key.bytes, value);
         }
+        if key.table.caching == Caching::WhenWritten {
+            self.cached.push((key.bytes.clone(), Some(bytes::Bytes::copy_from_slice(value))));
+        }
         Ok(())
     }
 
     pub(crate) fn delete(&mut self, key: &Key) -> Result<(), StoreError> {
         self.writes.delete_cf(self.store.family(key.table.family)?, &key.bytes);
+        self.cached.extend((key.table.caching != Caching::Never).then(|| (key.bytes.clone(), None)));
         Ok(())
     }
 
@@ -242,43 +275,10 @@ impl Batch<'_> {
         }
         let mut options = WriteOptions::default();
         options.set_sync(sync);
-        self.store.0.db.write_opt(self.writes, &options).map_err(|cause| self.store.report(StoreError::Write(cause)))
+        let Shared { db, rows, .. } = self.store.0.as_ref();
+        rows.forget(self.cached.iter().map(|(key, _)| key.as_slice()));
+        db.write_opt(self.writes, &options).map_err(|cause| self.store.report(StoreError::Write(cause)))?;
+        rows.keep(self.cached);
+        Ok(())
     }
-}
-
-fn database_options() -> Options {
-    let mut options = Options::default();
-    // A torn last record was never acknowledged. Damage before it must be an error: RocksDB's default would
-    // silently drop everything after it.
-    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-    options.set_max_total_wal_size(64 * MIB as u64);
-    // For all families together, so that a burst of writes, as in catching up, does not fill each one's buffers.
-    options.set_db_write_buffer_size(24 * MIB);
-    options.set_max_open_files(256);
-    options.set_keep_log_file_num(4);
-    options.set_max_log_file_size(8 * MIB);
-    options
-}
-
-fn families() -> Vec<ColumnFamilyDescriptor> {
-    let cache = Cache::new_lru_cache(32 * MIB);
-    let describe = |family: Family| {
-        let mut blocks = BlockBasedOptions::default();
-        blocks.set_block_cache(&cache);
-        // Indexes and filters grow with the data. In parts, and in the cache, they take a bounded share of memory.
-        blocks.set_cache_index_and_filter_blocks(true);
-        blocks.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
-        blocks.set_pin_top_level_index_and_filter(true);
-        blocks.set_pin_l0_filter_and_index_blocks_in_cache(true);
-        if family == Family::State {
-            blocks.set_bloom_filter(10.0, false);
-            blocks.set_partition_filters(true);
-        }
-        let mut options = Options::default();
-        options.set_block_based_table_factory(&blocks);
-        options.set_compression_type(DBCompressionType::Lz4);
-        options.set_write_buffer_size(16 * MIB);
-        ColumnFamilyDescriptor::new(family.name(), options)
-    };
-    Family::ALL.map(describe).into()
 }

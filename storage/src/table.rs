@@ -7,6 +7,8 @@
 pub(crate) enum Family {
     /// Large values that are written once.
     Chain,
+    /// One or more for each transaction, written once and looked up by key.
+    Archive,
     /// Small values that are looked up by key.
     State,
     /// Values that are deleted soon after they are written.
@@ -14,11 +16,12 @@ pub(crate) enum Family {
 }
 
 impl Family {
-    pub(crate) const ALL: [Self; 3] = [Self::Chain, Self::State, Self::Transient];
+    pub(crate) const ALL: [Self; 4] = [Self::Chain, Self::Archive, Self::State, Self::Transient];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Chain => "chain",
+            Self::Archive => "archive",
             Self::State => "state",
             Self::Transient => "transient",
         }
@@ -32,6 +35,17 @@ pub(crate) struct Table {
     prefix: u8,
     /// Whether values are encrypted under the master key. Keys never are.
     pub(crate) is_secret: bool,
+    pub(crate) caching: Caching,
+}
+
+/// When a table's rows are kept in memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Caching {
+    Never,
+    /// For rows that only their register's validator writes.
+    WhenWritten,
+    /// For rows that never change.
+    WhenRead,
 }
 
 /// The format version.
@@ -48,13 +62,17 @@ pub(crate) const BLUEPRINTS: Table = Table::plain("blueprint", Family::Chain, b'
 /// Register → the latest `DocketHeader`.
 pub(crate) const TIPS: Table = Table::plain("latest docket's header", Family::State, b'T');
 /// Register → the organisation that it belongs to on this node.
-pub(crate) const OWNERS: Table = Table::plain("register's owner", Family::State, b'O');
+pub(crate) const OWNERS: Table = Table::plain("register's owner", Family::State, b'O').cached(Caching::WhenRead);
 /// Register, transaction → `EntryRecord`.
-pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::State, b'E');
-/// Register, ordinal → transaction.
-pub(crate) const ORDER: Table = Table::plain("transaction order", Family::State, b'e');
+pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::Archive, b'E');
+/// Register, ordinal / 32 → the ids of those 32 transactions.
+pub(crate) const ORDER: Table = Table::plain("transaction order", Family::Chain, b'e');
 /// Register, list → the root of its tree. With a level and an item after that → a node of the tree.
-pub(crate) const LISTS: Table = Table::plain("list", Family::State, b'l');
+pub(crate) const LISTS: Table = Table::plain("list", Family::State, b'l').cached(Caching::WhenWritten);
+/// Register, subject → `ListBundle`. With a name after that, for a list that found no room there.
+pub(crate) const BUNDLES: Table = Table::plain("bundle of lists", Family::State, b'b').cached(Caching::WhenWritten);
+/// Register, subject, name, number → a full page of a list.
+pub(crate) const PAGES: Table = Table::plain("page of a list", Family::Archive, b'p');
 /// Organisation, place → `FeedRecord`.
 pub(crate) const FEEDS: Table = Table::plain("feed", Family::State, b'f');
 /// Hash of a user and an idempotency key, time, item → what came of it.
@@ -62,20 +80,21 @@ pub(crate) const REQUESTS: Table = Table::secret("idempotency record", b'Q');
 /// Time, that hash, item → its key in [`REQUESTS`].
 pub(crate) const REQUEST_AGES: Table = Table::plain("idempotency index", Family::State, b'q');
 /// Register, blueprint, number → `VersionRecord`.
-pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::State, b'V');
+pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::State, b'V').cached(Caching::WhenRead);
 /// Blueprint, register → nothing.
 pub(crate) const BLUEPRINT_REGISTERS: Table = Table::plain("blueprint index", Family::State, b'v');
 /// Register, instance → `InstanceRecord`.
-pub(crate) const INSTANCES: Table = Table::plain("instance", Family::State, b'I');
+pub(crate) const INSTANCES: Table = Table::plain("instance", Family::State, b'I').cached(Caching::WhenWritten);
 /// Instance → register.
-pub(crate) const INSTANCE_REGISTERS: Table = Table::plain("instance index", Family::State, b'i');
+pub(crate) const INSTANCE_REGISTERS: Table =
+    Table::plain("instance index", Family::State, b'i').cached(Caching::WhenRead);
 /// Register, instance → its data.
-pub(crate) const STATES: Table = Table::secret("instance data", b'S');
-/// Register, instance, wallet, step → the seed of a view's salts, then the view.
-pub(crate) const VIEWS: Table = Table::secret("view", b'W');
+pub(crate) const STATES: Table = Table::secret("instance data", b'S').cached(Caching::WhenWritten);
+/// Register, instance, step → the step's views, if they are small. With a wallet after that → one view's seed and bytes.
+pub(crate) const VIEWS: Table = Table::secret("view", b'W').archived();
 /// Register, transaction → its signer, then its report as JSON. For transactions submitted at this node, and on a
 /// reader for those that another member may ask about.
-pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R');
+pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R').archived();
 /// Register, number → the `Roster` that this docket put into force.
 pub(crate) const ROSTERS: Table = Table::plain("roster", Family::Chain, b'M');
 /// Register → the number of the last docket that this node has run as a reader.
@@ -104,16 +123,29 @@ pub(crate) const PENDING: Table = Table::plain("pending transaction", Family::Tr
 
 impl Table {
     const fn plain(name: &'static str, family: Family, prefix: u8) -> Self {
-        Self { name, family, prefix, is_secret: false }
+        Self { name, family, prefix, is_secret: false, caching: Caching::Never }
     }
 
     const fn secret(name: &'static str, prefix: u8) -> Self {
-        Self { name, family: Family::State, prefix, is_secret: true }
+        Self { name, family: Family::State, prefix, is_secret: true, caching: Caching::Never }
+    }
+
+    const fn archived(self) -> Self {
+        Self { family: Family::Archive, ..self }
+    }
+
+    const fn cached(self, caching: Caching) -> Self {
+        Self { caching, ..self }
     }
 
     pub(crate) fn key(self, parts: &[&[u8]]) -> Key {
-        let mut bytes = vec![self.prefix];
-        parts.iter().for_each(|part| bytes.extend_from_slice(part));
+        self.key_under(&[], parts)
+    }
+
+    pub(crate) fn key_under(self, start: &[u8], parts: &[&[u8]]) -> Key {
+        let mut bytes = Vec::with_capacity(1 + start.len() + parts.iter().map(|part| part.len()).sum::<usize>());
+        bytes.push(self.prefix);
+        [start].iter().chain(parts).for_each(|part| bytes.extend_from_slice(part));
         Key { table: self, bytes }
     }
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use docketd_ledger::{Address, WalletKey};
 use docketd_storage::{Local, LocalBatch};
+use lru::LruCache;
 use tokio::sync::Mutex;
 
 use crate::access_token::Issuer;
@@ -28,6 +30,8 @@ pub struct Lifetimes {
     pub sign_in_pause: Duration,
 }
 
+const EXPANDED_KEYS: std::num::NonZeroUsize = std::num::NonZeroUsize::new(4_096).unwrap();
+
 pub(crate) struct Service {
     pub(crate) local: Local,
     pub(crate) lifetimes: Lifetimes,
@@ -35,6 +39,8 @@ pub(crate) struct Service {
     pub(crate) emails: EmailIndex,
     pub(crate) hasher: Hasher,
     pub(crate) throttle: Throttle,
+    /// Wallets' keys, since working one out from its seed takes as long as signing. Who may use one is never cached.
+    pub(crate) expanded_keys: std::sync::Mutex<LruCache<Address, WalletKey>>,
     first_organization: OrganizationId,
     writer: Arc<Mutex<()>>,
 }
@@ -54,6 +60,7 @@ impl Tenant {
             emails: EmailIndex::load(&local)?,
             hasher: Hasher::new(),
             throttle: Throttle::new(lifetimes.sign_in_pause),
+            expanded_keys: LruCache::sparse(EXPANDED_KEYS).into(),
             first_organization,
             writer: Arc::default(),
             local,

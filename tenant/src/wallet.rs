@@ -2,6 +2,8 @@
 //!
 //! A user owns a wallet that they made or recovered, and holds those and the ones that they were granted.
 
+use std::sync::PoisonError;
+
 use bip39::Mnemonic;
 use docketd_ledger::{Address, WalletKey};
 use docketd_storage::{Local, LocalBatch, StoreError};
@@ -93,7 +95,11 @@ impl Tenant {
                 None => return Ok(None),
             },
         };
-        key_from_stored(&seed).map(Some)
+        let expanded = || self.0.expanded_keys.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(key) = expanded().get(address) {
+            return Ok(Some(key.clone()));
+        }
+        Ok(Some(key_from_stored(&seed).inspect(|key| _ = expanded().put(key.address(), key.clone()))?))
     }
 }
 

@@ -51,7 +51,7 @@ struct Checkpoint {
 
 impl Field {
     pub(super) fn new(value: Value) -> Self {
-        Self::Value { size_bytes: json::size(&value), value: Arc::new(value) }
+        Self::Value { size_bytes: json::size_of(&value), value: Arc::new(value) }
     }
 
     pub(crate) fn value(&self) -> Option<&Value> {

@@ -114,7 +114,8 @@ impl From<Error> for Finding {
 
 /// Compact JSON. Writing strings, numbers and values to memory cannot fail.
 pub(crate) fn to_bytes(value: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec(value).unwrap_or_default()
+    let mut bytes = Vec::with_capacity(1024);
+    serde_json::to_writer(&mut bytes, value).map_or(Vec::new(), |()| bytes)
 }
 
 /// The length of [`to_bytes`], without the bytes.
@@ -131,6 +132,13 @@ pub(crate) fn size(value: &(impl Serialize + ?Sized)) -> usize {
     }
     let mut counter = Counter(0);
     serde_json::to_writer(&mut counter, value).map_or(0, |()| counter.0)
+}
+
+/// The same for a value. Most of a payload's bytes are in strings that need no escape, and those are only scanned.
+pub(crate) fn size_of(value: &Value) -> usize {
+    let needs_escape =
+        |text: &str| text.bytes().fold(false, |found, byte| found | matches!(byte, b'"' | b'\\' | ..0x20));
+    value.as_str().filter(|text| !needs_escape(text)).map_or_else(|| size(value), |text| text.len() + 2)
 }
 
 /// How many arrays and objects stand one inside another.

@@ -59,7 +59,7 @@ impl Draft<'_> {
             if size_bytes > MAX_DOCKET_BYTES {
                 break;
             }
-            self.enter(&entry, execution, secret.as_ref())?;
+            self.enter(&entry, execution, secret)?;
             entries.push(entry);
         }
         Ok(entries)
@@ -119,7 +119,7 @@ impl Draft<'_> {
                 .endorsed(entry.endorsements().cloned())
                 == *entry;
             match execution.filter(|execution| is_plain && matches(execution, entry.outcome(), entry.endorsements())) {
-                Some(execution) => self.enter(entry, execution, secret.as_ref())?,
+                Some(execution) => self.enter(entry, execution, secret)?,
                 None => return Ok(Err(Flaw::WrongOutcome(id))),
             }
         }
@@ -182,17 +182,19 @@ impl Draft<'_> {
                 Err(_) => (None, None),
             };
             let execution = execution.filter(|execution| execution.outcome == *entry.outcome());
-            self.enter(entry, execution.unwrap_or_else(|| Execution::of(entry.outcome().clone())), secret.as_ref())?;
+            self.enter(entry, execution.unwrap_or_else(|| Execution::of(entry.outcome().clone())), secret)?;
         }
         Ok(())
     }
 
-    fn enter(&mut self, entry: &Entry, execution: Execution, secret: Option<&Secret>) -> Result<(), ReadError> {
+    fn enter(&mut self, entry: &Entry, execution: Execution, secret: Option<Secret>) -> Result<(), ReadError> {
         let transaction = entry.transaction();
         let is_unexplained = execution.secrets.is_none() && matches!(execution.outcome, Outcome::Advanced { .. });
         let signatures = entry.endorsements().map_or(0, |endorsements| endorsements.signers.len());
-        self.done.previous.extend(secret.map(|secret| (transaction.id(), secret.previous)));
-        self.record(transaction, execution.costing(signatures * SIGNATURE_WORK))?;
+        self.done.previous.extend(secret.as_ref().map(|secret| (transaction.id(), secret.previous)));
+        let before = secret
+            .and_then(|secret| if let Subject::Turn(before) = secret.subject { Some(before.instance) } else { None });
+        self.record(transaction, execution.costing(signatures * SIGNATURE_WORK), before)?;
         if is_unexplained && self.rules.can_run { self.freeze(transaction) } else { Ok(()) }
     }
 

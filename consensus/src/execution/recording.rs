@@ -7,7 +7,13 @@ use super::{Draft, Execution, Secrets};
 use crate::{Approval, Credential, Disclosure, Instance, Proposal, ProposalStatus, Publication, ReadError, Version};
 
 impl Draft<'_> {
-    pub(super) fn record(&mut self, transaction: &Transaction, execution: Execution) -> Result<(), ReadError> {
+    /// `before` is a turn's instance, if the caller has it at hand.
+    pub(super) fn record(
+        &mut self,
+        transaction: &Transaction,
+        execution: Execution,
+        before: Option<Instance>,
+    ) -> Result<(), ReadError> {
         let (id, signer, time_ms) = (transaction.id(), transaction.header().signer, self.time_ms);
         self.done.work = self.done.work.saturating_add(execution.work).saturating_add(transaction.size_bytes());
         self.done.included.insert(id);
@@ -37,7 +43,10 @@ impl Draft<'_> {
                 self.done.changes.instances.insert(id.into(), instance);
             }
             (Kind::Act(turn) | Kind::Reject(turn), Outcome::Advanced { position, credential, .. }) => {
-                let Some(before) = self.instance(&turn.instance)? else { return Ok(()) };
+                let Some(before) = before.map_or_else(|| self.instance(&turn.instance), |known| Ok(Some(known)))?
+                else {
+                    return Ok(());
+                };
                 let instance =
                     Instance { position, latest: id, steps: before.steps + 1, updated_ms: time_ms, ..before };
                 self.record_secrets(id, turn.instance, instance.steps, execution.secrets);

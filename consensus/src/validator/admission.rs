@@ -27,6 +27,7 @@ impl Validator {
         if !self.pool.has_room(&transaction, Source::Client) {
             return Ok(Err(Objection::PoolFull));
         }
+        let mut run = None;
         if source.is_none() {
             let draft = self.draft(step, self.docket_time_ms(step));
             // Before running it: that costs time, and its verdict says something about data that the sender cannot see.
@@ -36,16 +37,21 @@ impl Validator {
             // A node that is no reader takes what it cannot run on trust. If that fails, it is sealed as a refusal.
             let report = match draft.examine(&transaction)? {
                 Ok(Prospect::Decided(execution)) => Some(execution.report),
-                Ok(Prospect::Secret(secret)) => draft.run(&transaction, &secret)?.map(|execution| execution.report),
+                Ok(Prospect::Secret(secret)) => {
+                    run = draft.run(&transaction, &secret)?.map(|execution| (secret.previous, execution));
+                    run.as_ref().map(|(_, execution)| execution.report.clone())
+                }
                 Err(objection) => return Ok(Err(objection)),
             };
             if let Some(Report::Refused(objection)) = report {
                 return Ok(Err(objection));
             }
         }
-        self.unreviewed.insert(transaction.id());
         step.effects.writes.pending.push(transaction.clone());
-        self.pool.insert(transaction, Source::Client);
+        self.enpool(&transaction, Source::Client);
+        if let Some((previous, execution)) = run.filter(|_| transaction.header().turn().is_some()) {
+            self.pool.runs.keep(transaction.id(), previous, execution);
+        }
         Ok(Ok(()))
     }
 
@@ -109,10 +115,21 @@ impl Validator {
         }
         let obstacle = self.draft(step, self.docket_time_ms(step)).obstacle(transaction)?;
         if obstacle.is_none() {
-            self.unreviewed.insert(transaction.id());
             self.pulls.forget(&transaction.id());
-            self.pool.insert(transaction.clone(), source);
+            self.enpool(transaction, source);
         }
         Ok(obstacle)
+    }
+
+    /// For a transaction with no obstacle. A plain action that this node can run is ready with no second look.
+    fn enpool(&mut self, transaction: &Transaction, source: Source) {
+        let is_plain = transaction.header().turn().is_some_and(|turn| turn.credentials.is_empty());
+        let is_new = self.pool.source_of(&transaction.id()).is_none();
+        self.pool.insert(transaction.clone(), source);
+        if is_new && is_plain && self.rules.can_run && self.rules.roster.endorsements_needed().is_none() {
+            self.pool.set_ready(transaction.id(), true);
+        } else {
+            self.unreviewed.insert(transaction.id());
+        }
     }
 }

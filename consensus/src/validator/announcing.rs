@@ -11,6 +11,8 @@ use crate::pool::Source;
 const BATCH_BYTES: usize = 256 * 1024;
 const FIRST_REPEAT_MS: u64 = 300;
 const LONGEST_REPEAT_MS: u64 = 2_000;
+/// The first repeats are small. The docket is most often only large, and a full batch would slow it further.
+const EARLY_REPEAT_TRANSACTIONS: usize = 16;
 const ANSWER_INTERVAL_MS: u64 = 250;
 
 #[derive(Default)]
@@ -64,7 +66,8 @@ impl Validator {
         let (mut due_ms, mut pause_ms) = self.announcer.repeat.unwrap_or((now_ms + FIRST_REPEAT_MS, FIRST_REPEAT_MS));
         if due_ms <= now_ms {
             self.broadcast(step, Body::Waiting { is_answer: false });
-            let oldest = self.next_to_repeat();
+            let most = if pause_ms < LONGEST_REPEAT_MS { EARLY_REPEAT_TRANSACTIONS } else { MAX_BATCH_TRANSACTIONS };
+            let oldest = self.next_to_repeat(most);
             // If followers repeated what they only heard, a stalled register's traffic would grow with their square.
             let votes = self.rules.roster.validators().any(|card| card.node() == self.rules.keys.id());
             let is_heard = |id| matches!(self.pool.source_of(&id), Some(Source::Peer(_) | Source::Proposal));
@@ -80,11 +83,11 @@ impl Validator {
     }
 
     /// Each repeat goes on where the last one stopped, so that what waits for endorsements hides nothing behind it.
-    fn next_to_repeat(&mut self) -> Vec<Transaction> {
+    fn next_to_repeat(&mut self, most: usize) -> Vec<Transaction> {
         if self.pool.iter().nth(self.announcer.repeated).is_none() {
             self.announcer.repeated = 0;
         }
-        let batch = take_batch(&mut self.pool.iter().skip(self.announcer.repeated), Transaction::size_bytes);
+        let batch = take_batch(&mut self.pool.iter().skip(self.announcer.repeated).take(most), Transaction::size_bytes);
         self.announcer.repeated += batch.len();
         batch
     }

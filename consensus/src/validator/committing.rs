@@ -47,10 +47,10 @@ impl Validator {
         let (time_ms, is_new_roster) = (docket.header().time_ms, docket.header().next_roster != docket.header().roster);
         let draft = match self.prepared.take() {
             Some((hash, executed)) if hash == docket.hash() => {
-                Draft::resume(&self.rules, step.records, time_ms, executed)
+                Draft::resume(&self.rules, step.records, time_ms, executed).beside(&self.pool)
             }
             _ => {
-                let mut draft = Draft::new(&self.rules, step.records, time_ms);
+                let mut draft = Draft::new(&self.rules, step.records, time_ms).beside(&self.pool);
                 draft.apply(docket)?;
                 draft
             }
@@ -107,7 +107,7 @@ impl Validator {
             is_followed,
         });
         if is_new_roster {
-            self.book = Default::default();
+            (self.book, self.pool.runs) = Default::default();
             step.effects.membership = Some(self.take_seat());
         }
         Ok(())

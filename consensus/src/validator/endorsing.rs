@@ -50,9 +50,10 @@ impl Validator {
     /// Returns this reader's endorsement, if it gives a new one.
     fn review_one(&mut self, step: &Step<'_>, transaction: &Transaction) -> Result<Option<Endorsement>, ReadError> {
         let id = transaction.id();
-        let draft = Draft::new(&self.rules, step.records, self.docket_time_ms(step));
+        let draft = Draft::new(&self.rules, step.records, self.docket_time_ms(step)).beside(&self.pool);
         if !transaction.header().may_need_a_reader() {
-            self.pool.set_ready(id, draft.obstacle(transaction)?.is_none());
+            let is_ready = draft.obstacle(transaction)?.is_none();
+            self.pool.set_ready(id, is_ready);
             return Ok(None);
         }
         let secret = match draft.examine(transaction)? {
@@ -62,21 +63,21 @@ impl Validator {
                 return Ok(None);
             }
         };
-        let (keys, mut given) = (&self.rules.keys, None);
-        if draft.endorsers(&secret).is_some()
-            && !self.book.has(&id, &secret.previous, &keys.id())
-            && let Some(execution) = draft.run(transaction, &secret)?
-        {
-            let endorsed = Endorsed {
-                transaction: id,
-                previous: secret.previous,
-                outcome: execution.outcome,
-                work: execution.work as u64,
-            };
+        let keys = &self.rules.keys;
+        let is_due = draft.endorsers(&secret).is_some() && !self.book.has(&id, &secret.previous, &keys.id());
+        let run = if is_due { draft.run(transaction, &secret)? } else { None };
+        let given = run.as_ref().map(|execution| {
+            let (outcome, work) = (execution.outcome.clone(), execution.work as u64);
+            let endorsed = Endorsed { transaction: id, previous: secret.previous, outcome, work };
             let signature = endorsed.sign(&self.rules.register, self.rules.roster.key_epoch(), keys);
-            self.book.insert(given.insert(Endorsement { endorsed, reader: keys.id(), signature }).clone(), true);
+            Endorsement { endorsed, reader: keys.id(), signature }
+        });
+        given.iter().for_each(|given| self.book.insert(given.clone(), true));
+        let is_ready = draft.is_ready(transaction, &secret, &self.book);
+        self.pool.set_ready(id, is_ready);
+        if let Some(execution) = run.filter(|_| transaction.header().turn().is_some()) {
+            self.pool.runs.keep(id, secret.previous, execution);
         }
-        self.pool.set_ready(id, draft.is_ready(transaction, &secret, &self.book));
         Ok(given)
     }
 

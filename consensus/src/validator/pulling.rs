@@ -29,7 +29,7 @@ impl Validator {
     /// A pulled transaction is judged like one that its server gossiped.
     pub(super) fn take_pulled(&mut self, step: &mut Step<'_>, peer: NodeId, pulled: Transaction) -> Result<(), Halt> {
         let height = self.pulls.forget(&pulled.id()).unwrap_or_default();
-        let message = Message { height, body: Body::Transactions(vec![pulled]), roster: self.rules.roster.hash() };
+        let message = Message::new(height, Body::Transactions(vec![pulled]), self.rules.roster.hash());
         self.receive(step, peer, message)
     }
 

@@ -93,7 +93,7 @@ impl Validator {
     fn deliver(&self, step: &mut Step<'_>, peer: NodeId, bodies: Vec<Body>) {
         let roster = &self.rules.roster;
         if !bodies.is_empty() && roster.is_member(&peer) && roster.is_member(&self.rules.keys.id()) {
-            let message = |body| Message { height: self.chain.height(), body, roster: roster.hash() };
+            let message = |body| Message::new(self.chain.height(), body, roster.hash());
             step.effects.deliveries.push(Delivery { peer, messages: bodies.into_iter().map(message).collect() });
         }
     }

@@ -278,13 +278,20 @@ fn an_outcome_with_padding_is_never_sealed() {
 
 #[test]
 fn a_conflicting_vote_is_logged_once_however_often_it_comes() {
-    let mut scene = Scene::new();
-    for choice in [1, 2].into_iter().cycle().take(100) {
-        let vote = scene.vote(VoteKind::Prevote, DocketHash::from_bytes([choice; 32]));
-        scene.simulator.gossip(LIAR, &vote);
-    }
-    scene.simulator.run_for(100);
-    assert_eq!(scene.simulator.nodes[0].disk.log.len(), 2);
+    let logged_after = |votes| {
+        let mut scene = Scene::new();
+        for choice in [1, 2].into_iter().cycle().take(votes) {
+            let vote = scene.vote(VoteKind::Prevote, DocketHash::from_bytes([choice; 32]));
+            scene.simulator.gossip(LIAR, &vote);
+        }
+        scene.simulator.run_for(100);
+        // The log is written when the node next votes.
+        let proposal = scene.proposal(&scene.docket(vec![scene.honest.clone()]), 0);
+        scene.simulator.send(LIAR, 0, Arrival::Frame(LIAR, proposal));
+        scene.simulator.run_for(20);
+        scene.simulator.nodes[0].disk.log.len()
+    };
+    assert_eq!(logged_after(100), logged_after(0) + 2);
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn bombs_and_unusable_filters_do_not_pass_the_gate() {
     let compressed = |plain: &[u8], expanded_bytes| {
         Gossip::Compressed(wire::Compressed { expanded_bytes, block: lz4_flex::block::compress(plain).into() })
     };
-    let wrap = |kind| wire::encode(&wire::Gossip { height: 2, kind: Some(kind) });
+    let wrap = |kind| wire::encode(&wire::Gossip { height: 2, kind: Some(kind), ..Default::default() });
     let pool = |filter: Vec<u8>| Gossip::Pool(wire::PoolFilter { filter: filter.into(), is_answer: false });
     let waiting = wrap(Gossip::Waiting(wire::Waiting::default()));
     let sound = compressed(&waiting, waiting.len() as u64);

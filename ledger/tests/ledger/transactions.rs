@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use docketd_ledger::{
-    Address, Binding, CipherError, DecodeError, Kind, SignError, SignatureCheck, Start, Transaction,
+    Address, Binding, CipherError, DecodeError, Kind, PayloadSession, SignError, SignatureCheck, Start, Transaction,
     VerifiedSignatures, wire,
 };
 
@@ -79,32 +79,74 @@ fn a_remembered_transaction_does_not_vouch_for_another_signature() {
     assert_eq!(memory.0.borrow().len(), 1);
 }
 
-#[test]
-fn a_key_that_anyone_can_sign_for_is_no_signer_and_no_participant() {
-    let mut register = Register::new(1);
-    let mut forged = parts(&register.action(b"{}").unwrap());
-    let header: wire::TransactionHeader = wire::decode("", forged.header, 0).unwrap();
-    forged.header = wire::encode(&wire::TransactionHeader { signer: wire::field(&WEAK_KEY), ..header });
-    forged.signature = [WEAK_KEY, [0; 32]].concat().into();
-    assert!(matches!(Transaction::decode(wire::encode(&forged), SignatureCheck::Always), Err(DecodeError::Forged(_))));
+fn signed_by_anyone(register: &mut Register) -> wire::Transaction {
+    let forged = parts(&register.action(b"{}").unwrap());
+    let header: wire::TransactionHeader = wire::decode("", forged.header.clone(), 0).unwrap();
+    let header = wire::encode(&wire::TransactionHeader { signer: wire::field(&WEAK_KEY), ..header });
+    wire::Transaction { header, signature: [WEAK_KEY, [0; 32]].concat().into(), ..forged }
+}
 
-    let weak = Address::from_bytes(WEAK_KEY);
-    assert!(weak.to_string().parse::<Address>().is_err());
-    let bindings = vec![Binding { participant: "buyer".into(), wallet: weak }];
+fn start_for_anyone(register: &mut Register) -> Transaction {
     let kind = Kind::Start(Start {
         blueprint: Default::default(),
         version: 1,
         version_hash: Default::default(),
-        bindings,
+        bindings: vec![Binding { participant: "buyer".into(), wallet: Address::from_bytes(WEAK_KEY) }],
         accepted_issuers: Vec::new(),
     });
     let genesis = &register.genesis;
-    let start =
-        Transaction::sign(&wallet(), genesis.register(), kind, &[], genesis.roster().data_key(), &mut register.rng);
+    Transaction::sign(&wallet(), genesis.register(), kind, &[], genesis.roster().data_key(), &mut register.rng).unwrap()
+}
+
+#[test]
+fn a_key_that_anyone_can_sign_for_is_no_signer_and_no_participant() {
+    let mut register = Register::new(1);
+    let forged = wire::encode(&signed_by_anyone(&mut register));
+    assert!(matches!(Transaction::decode(forged, SignatureCheck::Always), Err(DecodeError::Forged(_))));
+    assert!(Address::from_bytes(WEAK_KEY).to_string().parse::<Address>().is_err());
     assert_eq!(
-        Transaction::decode(start.unwrap().encode(), SignatureCheck::Always),
+        Transaction::decode(start_for_anyone(&mut register).encode(), SignatureCheck::Always),
         Err(DecodeError::Field("a bound wallet"))
     );
+}
+
+#[test]
+fn the_payloads_of_one_session_open_under_their_own_header_and_data_key_alone() {
+    let (mut register, other) = (Register::new(1), Register::new(2));
+    let (kind, id) = (register.action(b"{}").unwrap().header().kind.clone(), register.genesis.register());
+    let session = PayloadSession::begin(register.genesis.roster().data_key(), &mut register.rng).unwrap();
+    let [first, second] = [(); 2]
+        .map(|()| Transaction::sign_in(&session, &wallet(), id, kind.clone(), b"{}", &mut register.rng).unwrap());
+    assert_eq!(first.payload()[..32], second.payload()[..32]);
+    assert_ne!(first.payload()[32..46], second.payload()[32..46]);
+    let key = &register.keys(0).data[0];
+    for transaction in [&first, &second] {
+        assert_eq!(*transaction.decrypt(key).unwrap(), b"{}");
+        // The session is known to this process by now.
+        assert_eq!(transaction.decrypt(&other.keys(0).data[0]), Err(CipherError::Decrypt));
+    }
+    let swapped = wire::Transaction { payload: first.payload().clone(), ..parts(&second) };
+    let swapped = Transaction::decode(wire::encode(&swapped), SignatureCheck::Stored).unwrap();
+    assert_eq!(swapped.decrypt(key), Err(CipherError::Decrypt));
+}
+
+#[test]
+fn a_batch_ends_at_the_first_transaction_that_would_fail_alone() {
+    let mut register = Register::new(1);
+    let sound: Vec<_> = (0..6).map(|_| register.action(b"{}").unwrap()).collect();
+    let borrowed = wire::Transaction { signature: sound[0].signature().to_field(), ..parts(&sound[1]) };
+    for bad in [borrowed, signed_by_anyone(&mut register), parts(&start_for_anyone(&mut register))] {
+        let alone = Transaction::decode(wire::encode(&bad), SignatureCheck::Always).unwrap_err();
+        for place in 0..=sound.len() {
+            let (mut transactions, memory) = (Vec::from_iter(sound.iter().map(parts)), Memory::default());
+            transactions.insert(place, bad.clone());
+            let batch = wire::encode(&wire::TransactionBatch { transactions });
+            let expected: Vec<_> = sound[..place].iter().cloned().map(Ok).chain([Err(alone.clone())]).collect();
+            for check in [SignatureCheck::Always, SignatureCheck::Unless(&memory), SignatureCheck::Unless(&memory)] {
+                assert_eq!(Vec::from_iter(Transaction::decode_batch(batch.clone(), 7, check).unwrap()), expected);
+            }
+        }
+    }
 }
 
 #[test]

@@ -182,7 +182,7 @@ fn vectors() -> Value {
     let turn_inputs = |action, credentials: &[TransactionId], plaintext| {
         json!({
             "instance": start.id(), "action": action, "openedBy": start.id(), "credentials": credentials,
-            "plaintext": plaintext, "ephemeralSeed": counted(16..48),
+            "plaintext": plaintext, "ephemeralSeed": counted(16..48), "payloadNonce": counted(48..60),
         })
     };
     let start_inputs = json!({

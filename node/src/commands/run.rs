@@ -10,7 +10,7 @@ use docketd_api::{Phase, Server};
 use docketd_storage::Store;
 use docketd_tenant::Tenant;
 use tokio::net::TcpListener;
-use tokio::runtime::Runtime;
+use tokio::runtime::{Handle, Runtime};
 
 use super::signals::asked_to_stop;
 use crate::acquaintances;
@@ -73,6 +73,8 @@ struct Ground {
     store: Store,
     faults: Faults,
     started: Instant,
+    /// The network's thread.
+    wire: Handle,
 }
 
 fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
@@ -89,7 +91,12 @@ impl Run {
         let is_json = config.log.format == LogFormat::Json;
 
         let runtime = Runtime::new().context("cannot start the node's threads")?;
-        let result = self.run_on(&runtime, config, seeds);
+        // The network has a thread to itself: no request can hold a vote up, and a message crosses no threads on its way.
+        let wire =
+            tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("network").enable_all().build();
+        let wire = wire.context("cannot start the node's threads")?;
+        let result = self.run_on(&runtime, wire.handle(), config, seeds);
+        wire.shutdown_timeout(SHUTDOWN_GRACE);
         runtime.shutdown_timeout(SHUTDOWN_GRACE);
         drop(traces);
         match result.and_then(|store| Ok(store.flush()?)) {
@@ -116,7 +123,7 @@ impl Run {
         set.chain(named.map(|(flag, key, values)| Setting::from_flag(flag, key, &values.join(",")))).collect()
     }
 
-    fn run_on(&self, runtime: &Runtime, config: Config, seeds: Seeds) -> anyhow::Result<Store> {
+    fn run_on(&self, runtime: &Runtime, wire: &Handle, config: Config, seeds: Seeds) -> anyhow::Result<Store> {
         let (started, faults, _within) = (Instant::now(), Faults::default(), runtime.enter());
         // Before anything slow, so that a signal during start-up is also a clean stop.
         let asked_to_stop = asked_to_stop(self.stop_with_stdin)?;
@@ -136,7 +143,8 @@ impl Run {
         let store = self.open_store(&seeds, &server)?;
         let on_failure = faults.clone();
         store.on_failure(move |error| on_failure.raise(error));
-        let ground = Ground { config, descriptors, server, api, store: store.clone(), faults, started };
+        let ground =
+            Ground { config, descriptors, server, api, store: store.clone(), faults, started, wire: wire.clone() };
         runtime.block_on(self.serve(ground, seeds, serving, asked_to_stop))?;
         Ok(store)
     }
@@ -180,7 +188,7 @@ impl Run {
 
     async fn serve(
         &self,
-        Ground { config, descriptors, server, api, store, faults, started }: Ground,
+        Ground { config, descriptors, server, api, store, faults, started, wire }: Ground,
         seeds: Seeds,
         mut serving: tokio::task::JoinHandle<()>,
         asked_to_stop: impl Future<Output = ()>,
@@ -192,7 +200,7 @@ impl Run {
         let swarm =
             docketd_p2p::Config { descriptors: descriptors.for_peers(), ..config.network.swarm(*seeds.identity) };
         drop(seeds);
-        let (network, events) = docketd_p2p::start(acquaintances::recall(&store.local(), swarm)?).await?;
+        let (network, events) = wire.spawn(docketd_p2p::start(acquaintances::recall(&store.local(), swarm)?)).await??;
         faults.keep_running("remembers peers", acquaintances::keep_saving(store.local(), network.clone()));
 
         let filter_rate = config.network.duplicate_false_positive_rate;
@@ -200,7 +208,7 @@ impl Run {
             Registers::open(keys.clone(), signer, store.clone(), network.clone(), filter_rate, faults.clone())?;
         let files = Files::open(registers.clone(), home.files(), &config.files)?;
         let peers = Peers::new(registers.clone(), files, config.network.trusted_peers, tenant.first_organization())?;
-        peers.attend(events, tenant.clone(), &faults);
+        peers.attend(events, tenant.clone(), &faults, &wire);
         let low_disk_mib = config.storage.low_disk_mib;
         let monitor = Monitor { registers: registers.clone(), peers, database: home.database(), low_disk_mib };
         let control = Control { home: home.clone(), monitor: monitor.clone(), api: api.clone(), started }.listen();

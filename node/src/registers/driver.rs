@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use docketd_consensus::{Effects, Event, Halt, Validator};
+use docketd_consensus::{Effects, Event, Halt, Message, Validator};
 use docketd_ledger::TransactionId;
 use docketd_p2p::{Lane, Topic};
 use docketd_storage::{RequestRecord, StoreError};
@@ -28,6 +28,10 @@ use crate::telemetry::Journey;
 /// further event after this long.
 const STEP_TIME: Duration = Duration::from_millis(20);
 
+/// While many of its clients wait for a docket, a node lets the next ones gather: a millisecond for each so many.
+const PENDING_PER_GATHERING_MS: u64 = 4;
+const LONGEST_GATHERING_MS: u64 = 20;
+
 /// The clients of one step, by ticket.
 type Submissions = Vec<Option<(TransactionId, Admission)>>;
 
@@ -36,6 +40,8 @@ pub(super) struct Driver {
     /// One for each admitted transaction that has not ended. Dropping it wakes the clients that wait.
     endings: HashMap<TransactionId, (watch::Sender<()>, Journey)>,
     alarm: Option<(u64, AbortHandle)>,
+    /// When it last took a client's transaction, on the steady clock.
+    admitted_ms: u64,
     outage: Option<Outage>,
     progress: Progress,
     couriers: Couriers,
@@ -47,6 +53,7 @@ impl Driver {
             validator,
             endings: HashMap::new(),
             alarm: None,
+            admitted_ms: 0,
             outage: None,
             progress: Progress::default(),
             couriers: Couriers::default(),
@@ -88,7 +95,10 @@ impl Driver {
         self.carry_out(register, effects, submissions);
     }
 
-    fn carry_out(&mut self, register: &Arc<Joined>, effects: Effects, mut submissions: Submissions) {
+    fn carry_out(&mut self, register: &Arc<Joined>, mut effects: Effects, mut submissions: Submissions) {
+        if let Some(commit) = &effects.writes.commit {
+            register.decided.store(commit.sealed.docket.header().number, Ordering::Relaxed);
+        }
         // Nothing is sent or acknowledged before it is durable.
         let admitted = effects.admissions.iter().filter(|(_, result)| result.is_ok());
         let requests =
@@ -106,8 +116,8 @@ impl Driver {
         *waiting_since_ms = (pending > 0).then(|| earlier.unwrap_or_else(|| clock::now().steady_ms));
         drop(waiting_since_ms);
         register.pooled_count.store(self.validator.pooled_count() as u64, Ordering::Relaxed);
-        broadcast(register, &effects);
         let is_synced = !effects.defers_sync();
+        broadcast(register, std::mem::take(&mut effects.broadcasts));
         self.couriers.send(register, effects.deliveries);
         if let Some(replayed) = &effects.writes.replayed {
             register.run_height.store(replayed.run_height, Ordering::Release);
@@ -141,7 +151,19 @@ impl Driver {
         effects.false_endorsers.into_iter().for_each(|reader| register.catch(reader, Misconduct::FalseEndorsement));
         effects.fetches.into_iter().for_each(|fetch| drop(tokio::spawn(answer_fetch(register.clone(), fetch))));
         self.couriers.pull(register, effects.pulls);
-        self.set_alarm(register, effects.wake_at_ms);
+        let gather_until_ms = self.gather(register, !submissions.is_empty());
+        self.set_alarm(register, effects.wake_at_ms.into_iter().chain(gather_until_ms).min());
+    }
+
+    fn gather(&mut self, register: &Joined, has_admitted: bool) -> Option<u64> {
+        let now_ms = clock::now().steady_ms;
+        if has_admitted {
+            self.admitted_ms = now_ms;
+        }
+        let pause_ms = LONGEST_GATHERING_MS.min(register.pending_count() / PENDING_PER_GATHERING_MS);
+        let until_ms = Some(self.admitted_ms + pause_ms).filter(|until_ms| now_ms < *until_ms);
+        lock(&register.inbox).gather_until_ms = until_ms.unwrap_or_default();
+        until_ms
     }
 
     fn store(&mut self, register: &Joined, effects: &Effects, requests: &[RequestRecord]) -> Result<(), StoreError> {
@@ -163,23 +185,22 @@ impl Driver {
         if self.validator.has_hold() { Ok(()) } else { register.end_hold() }
     }
 
+    /// An alarm that rings too early costs one empty step. That is less than setting it anew at each step would.
     fn set_alarm(&mut self, register: &Arc<Joined>, at_ms: Option<u64>) {
-        let is_due = at_ms.is_some_and(|at_ms| at_ms <= clock::now().steady_ms);
-        if !is_due && self.alarm.as_ref().map(|(set_ms, _)| *set_ms) == at_ms {
+        let (Some(at_ms), now_ms) = (at_ms, clock::now().steady_ms) else { return };
+        if at_ms <= now_ms {
+            return register.wake();
+        }
+        if self.alarm.as_ref().is_some_and(|(set_ms, _)| (now_ms + 1..=at_ms).contains(set_ms)) {
             return;
         }
-        if let Some((_, alarm)) = self.alarm.take() {
-            alarm.abort();
-        }
-        if is_due {
+        let register = register.clone();
+        let alarm = tokio::spawn(async move {
+            tokio::time::sleep_until(clock::instant_of(at_ms).into()).await;
             register.wake();
-        } else if let Some(at_ms) = at_ms {
-            let register = register.clone();
-            let alarm = tokio::spawn(async move {
-                tokio::time::sleep_until(clock::instant_of(at_ms).into()).await;
-                register.wake();
-            });
-            self.alarm = Some((at_ms, alarm.abort_handle()));
+        });
+        if let Some((_, earlier)) = self.alarm.replace((at_ms, alarm.abort_handle())) {
+            earlier.abort();
         }
     }
 }
@@ -190,15 +211,17 @@ fn fail(register: &Joined, error: &dyn std::error::Error) {
     register.shared.faults.raise(error);
 }
 
-fn broadcast(register: &Joined, effects: &Effects) {
+fn broadcast(register: &Joined, messages: Vec<Message>) {
     let membership = register.membership();
     let Some(gate) = &membership.gate else { return };
-    for message in &effects.broadcasts {
-        match gate.seal(message, &mut rand::rng()) {
-            Ok(frame) => {
-                let lane = if frame.is_urgent { Lane::Urgent } else { Lane::Bulk };
-                register.shared.network.publish(Topic(gate.topic()), lane, frame.bytes);
-            }
+    let network = &register.shared.network;
+    for mut message in messages {
+        let lane = if message.is_urgent() { Lane::Urgent } else { Lane::Bulk };
+        if network.reaches_all(lane, membership.roster.members()) {
+            message.mark_sent_to_all();
+        }
+        match gate.seal(&message, &mut rand::rng()) {
+            Ok(frame) => network.publish(Topic(gate.topic()), lane, frame.bytes),
             Err(error) => tracing::error!(register = %register.id, "cannot send a message: {error}"),
         }
     }

@@ -7,6 +7,7 @@ use docketd_ledger::{NodeId, Transaction};
 use tokio::sync::oneshot;
 
 use super::{Ending, KeyedRequest};
+use crate::clock;
 use crate::telemetry::Journey;
 
 /// What one peer, or all clients together, may have waiting in one lane.
@@ -14,6 +15,8 @@ const SHARE_EVENTS: usize = 4096;
 const SHARE_BYTES: usize = 24 * 1024 * 1024;
 /// After this many, one piece of bulk work has its turn, so that a flood of votes cannot starve clients.
 const URGENT_IN_A_ROW: u8 = 16;
+/// So many transactions share a sync, a frame and a check of signatures well enough.
+const GATHERED: usize = 64;
 
 /// What to do once a client's transaction is admitted or refused.
 pub(super) struct Admission {
@@ -32,6 +35,10 @@ pub(super) enum Work {
 pub(super) struct Inbox {
     urgent: Lane,
     bulk: Lane,
+    clients: Lane,
+    /// Until then, on the steady clock, clients' transactions gather, unless there are many already.
+    pub(super) gather_until_ms: u64,
+    is_clients_turn: bool,
     urgent_in_a_row: u8,
     /// A thread is stepping the validator.
     is_attended: bool,
@@ -76,7 +83,11 @@ impl Work {
 impl Inbox {
     /// Returns false if its source has too much waiting, and the work was dropped.
     pub(super) fn push(&mut self, work: Work) -> bool {
-        let lane = if work.is_bulk() { &mut self.bulk } else { &mut self.urgent };
+        let lane = match &work {
+            Work::Submit(..) => &mut self.clients,
+            _ if work.is_bulk() => &mut self.bulk,
+            Work::FromPeer(..) => &mut self.urgent,
+        };
         let (events, bytes) = lane.shares.entry(work.source()).or_default();
         if *events >= SHARE_EVENTS || *bytes >= SHARE_BYTES {
             return false;
@@ -88,10 +99,19 @@ impl Inbox {
     }
 
     pub(super) fn pop(&mut self) -> Option<Work> {
-        let is_bulk_due =
-            self.urgent.queue.is_empty() || (self.urgent_in_a_row >= URGENT_IN_A_ROW && !self.bulk.queue.is_empty());
+        let has_clients = !self.clients.queue.is_empty() && !self.is_gathering();
+        let has_bulk = has_clients || !self.bulk.queue.is_empty();
+        let is_bulk_due = has_bulk && (self.urgent.queue.is_empty() || self.urgent_in_a_row >= URGENT_IN_A_ROW);
         self.urgent_in_a_row = if is_bulk_due { 0 } else { self.urgent_in_a_row.saturating_add(1) };
-        let lane = if is_bulk_due { &mut self.bulk } else { &mut self.urgent };
+        self.is_clients_turn ^= is_bulk_due;
+        let lane = match is_bulk_due {
+            false => &mut self.urgent,
+            true if has_clients && (self.is_clients_turn || self.bulk.queue.is_empty()) => {
+                self.gather_until_ms = 0;
+                &mut self.clients
+            }
+            true => &mut self.bulk,
+        };
         let work = lane.queue.pop_front()?;
         let (events, bytes) = lane.shares.entry(work.source()).or_default();
         *events -= 1;
@@ -107,11 +127,19 @@ impl Inbox {
 
     /// Whether there is a step to take. If not, the thread that asks must leave.
     pub(super) fn stay(&mut self) -> bool {
-        self.is_attended =
-            std::mem::take(&mut self.has_news) || !self.urgent.queue.is_empty() || !self.bulk.queue.is_empty();
-        if !self.is_attended {
-            *self = Self::default();
+        let has_clients = !self.clients.queue.is_empty() && !self.is_gathering();
+        let has_work = has_clients || !self.urgent.queue.is_empty() || !self.bulk.queue.is_empty();
+        self.is_attended = std::mem::take(&mut self.has_news) || has_work;
+        if !self.is_attended && self.clients.queue.is_empty() {
+            *self = Self { gather_until_ms: self.gather_until_ms, ..Self::default() };
         }
         self.is_attended
+    }
+
+    /// Whether clients' transactions can wait. The driver has set an alarm for the end of that.
+    pub(super) fn is_gathering(&self) -> bool {
+        self.clients.queue.len() < GATHERED
+            && self.gather_until_ms != 0
+            && clock::now().steady_ms < self.gather_until_ms
     }
 }

@@ -27,10 +27,12 @@ pub(crate) struct Joined {
     pub(crate) genesis: Genesis,
     pub(crate) owner: OrganizationId,
     pub(crate) store: RegisterStore,
-    pub(super) shared: Arc<Shared>,
+    pub(crate) shared: Arc<Shared>,
     membership: Mutex<Arc<Membership>>,
     pub(super) inbox: Mutex<Inbox>,
     pub(super) height: watch::Sender<u64>,
+    /// The latest docket that its validator has sealed since the start. It may not be on disk yet.
+    pub(super) decided: AtomicU64,
     /// The last docket that this node has run as a reader, having run all before it.
     pub(super) run_height: AtomicU64,
     /// How many of its clients' transactions are on disk and have not ended.
@@ -68,6 +70,14 @@ impl Ending {
     }
 }
 
+/// Whether to pass a gossip frame on.
+pub(crate) enum Forwarding {
+    Now,
+    /// Its sender, at this height, says that all have it.
+    IfStuckAt(u64),
+    Never,
+}
+
 impl Joined {
     pub(super) fn open(shared: Arc<Shared>, id: RegisterId) -> anyhow::Result<Arc<Self>> {
         let store = shared.store.register(id);
@@ -97,6 +107,7 @@ impl Joined {
             membership: Mutex::new(Arc::new(outside)),
             inbox: Mutex::default(),
             height,
+            decided: AtomicU64::default(),
             run_height,
             pending_count,
             pooled_count: AtomicU64::default(),
@@ -253,15 +264,25 @@ impl Joined {
         }
     }
 
-    /// Checks a gossip frame, and hands it to the validator. Returns false if the peer has too much waiting.
-    pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<bool, GateError> {
+    /// Checks a gossip frame, and hands it to the validator.
+    pub(crate) fn receive(self: &Arc<Self>, peer: NodeId, frame: &[u8]) -> Result<Forwarding, GateError> {
         let membership = self.membership();
-        let message = membership.gate.as_ref().ok_or(GateError::Stranger)?.open(
-            &peer,
-            frame,
-            SignatureCheck::Unless(&self.shared.seen),
-        )?;
-        Ok(self.send(Work::FromPeer(peer, Event::Gossip(peer, message))))
+        let (gate, check) =
+            (membership.gate.as_ref().ok_or(GateError::Stranger)?, SignatureCheck::Unless(&self.shared.seen));
+        let Some(message) = gate.open_above(self.decided.load(Ordering::Relaxed), &peer, frame, check)? else {
+            return Ok(Forwarding::Never);
+        };
+        let forwarding =
+            if message.needs_forwarding() { Forwarding::Now } else { Forwarding::IfStuckAt(message.height()) };
+        Ok(if self.send(Work::FromPeer(peer, Event::Gossip(peer, message))) { forwarding } else { Forwarding::Never })
+    }
+
+    pub(crate) fn is_compressed(&self, frame: &[u8]) -> bool {
+        self.membership().gate.as_ref().is_some_and(|gate| gate.is_compressed(frame))
+    }
+
+    pub(crate) fn has_decided_above(&self, height: u64) -> bool {
+        self.decided.load(Ordering::Relaxed) > height
     }
 
     /// Takes note of a member's height. One that is not ahead leaves an idle register idle.
@@ -272,8 +293,12 @@ impl Joined {
     }
 
     pub(super) fn send(self: &Arc<Self>, work: Work) -> bool {
-        let is_queued = lock(&self.inbox).push(work);
-        self.wake();
+        let mut inbox = lock(&self.inbox);
+        let (can_wait, is_queued) = (matches!(work, Work::Submit(..)), inbox.push(work));
+        if !(can_wait && inbox.is_gathering()) {
+            drop(inbox);
+            self.wake();
+        }
         is_queued
     }
 
@@ -281,7 +306,7 @@ impl Joined {
     pub(super) fn wake(self: &Arc<Self>) {
         if lock(&self.inbox).ring() {
             let register = self.clone();
-            tokio::task::spawn_blocking(move || register.attend());
+            self.shared.runtime.spawn_blocking(move || register.attend());
         }
     }
 
@@ -290,6 +315,7 @@ impl Joined {
             let mut driver = lock(&self.driver);
             while lock(&self.inbox).stay() {
                 if self.is_halted() || self.shared.is_stopping.load(Ordering::Relaxed) {
+                    lock(&self.inbox).gather_until_ms = 0;
                     while lock(&self.inbox).pop().is_some() {}
                 } else {
                     let began_ms = clock::now().steady_ms;

@@ -59,7 +59,14 @@ impl Signed {
     pub(super) fn new(register: Arc<Joined>, key: &WalletKey, kind: Kind, payload: &[u8]) -> Reply<Self> {
         let padded = matches!(kind, Kind::Act(_)).then(|| Transaction::pad(payload));
         let payload = padded.as_deref().map_or(payload, Vec::as_slice);
-        match Transaction::sign(key, register.id, kind, payload, register.roster().data_key(), &mut rand::rng()) {
+        let (roster, rng) = (register.roster(), &mut rand::rng());
+        let signed = if matches!(kind, Kind::Act(_) | Kind::Reject(_)) {
+            let session = register.shared.sessions.of(key.address(), roster.data_key()).map_err(internal)?;
+            Transaction::sign_in(&session, key, register.id, kind, payload, rng)
+        } else {
+            Transaction::sign(key, register.id, kind, payload, roster.data_key(), rng)
+        };
+        match signed.inspect(|transaction| transaction.vouch(&register.shared.seen)) {
             Ok(transaction) => Ok(Self { register, transaction }),
             Err(SignError::Limit(limit)) => Err(NodeError::TooLarge(limit.to_string())),
             Err(error) => Err(internal(error)),

@@ -70,16 +70,25 @@ fn a_corrupt_table_file_is_named_with_the_remedy() {
     let (database, saved) = (home.join("db"), home.join("saved"));
     copy_folder(&database, &saved);
     let size_of = |path: &PathBuf| fs::metadata(path).unwrap().len();
-    let mut tables = files_ending(&database, "sst");
-    tables.sort_by_key(size_of);
-
-    for table in tables.iter().rev().take(2) {
+    let tables = [files_ending(&database, "sst"), files_ending(&database, "blob")];
+    assert!(tables.iter().all(|files| files.len() >= 2), "{tables:?}");
+    for table in tables.iter().flatten() {
         copy_folder(&saved, &database);
-        (0..size_of(table) / 2).step_by(512).for_each(|place| flip_byte(table, place));
-        let name = table.file_name().unwrap().to_str().unwrap();
+        // RocksDB does not name a blob file. Its header is spared, so that only the values' checksums can tell.
+        let file_name = table.file_name().unwrap().to_str().unwrap();
+        let (name, start) = if file_name.ends_with(".blob") { ("Corruption", 64) } else { (file_name, 0) };
+        (start..size_of(table) / 2).step_by(512).for_each(|place| flip_byte(table, place));
         let examined = program::at_home("doctor", &home).expect_code(1);
         assert!(examined.stdout.contains(name) && examined.stdout.contains("docketd restore"), "{examined:#?}");
-        program::at_home("run", &home).expect_failure(&[name, "docketd restore"]);
+
+        // A node stops as soon as it reads the damage, which may be after its start.
+        let (admin, node) = (&network.admins[0], &mut network.nodes[0]);
+        let read_all =
+            || drop(admin.post(&format!("/api/registers/{}/verify", claims.register), &serde_json::json!({})));
+        node.start().unwrap();
+        assert_eq!(wait_until("the node exits", || node.exit().inspect(|_| read_all())).unwrap().code(), Some(1));
+        let log = fs::read_to_string(node.log_path()).unwrap();
+        assert!([name, "docketd restore"].iter().all(|word| log.lines().last().unwrap().contains(word)), "{log}");
     }
 }
 

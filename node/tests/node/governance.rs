@@ -75,7 +75,8 @@ fn validators_come_and_go_with_no_restart_until_none_of_the_first_is_left() {
     assert_eq!(height(&network.admins[0], &register), removal);
     await_health(&network.admins[0], "Healthy", "");
 
-    let before = height(&network.admins[2], &register);
+    let before = network.admins[1..].iter().map(|admin| height(admin, &register)).max().unwrap();
+    reach(&network.admins[2], &register, before);
     assert_eq!(network.approve(&register, 2, &added).field::<String>("/status").unwrap(), "Applied");
     assert_eq!(height(&network.admins[2], &register), before);
     let path = format!("/api/registers/{register}/governance/proposals");

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use docketd_ledger::{SymmetricKey, Transaction, wire};
 use docketd_storage::Store;
 use hpke::aead::ChaCha20Poly1305;
@@ -49,10 +50,7 @@ impl Holdings {
             .flat_map(|docket| docket.entries().iter().map(|entry| entry.transaction().clone()).collect::<Vec<_>>())
             .filter(|transaction| transaction.header().turn().is_some())
             .collect();
-        let decrypt = |turn: &Transaction| {
-            let (header, payload) = (turn.signed_header(), turn.payload());
-            secrets.iter().find_map(|secret| open(secret, b"docketd/1/payload-encryption", header, payload))
-        };
+        let decrypt = |turn| secrets.iter().find_map(|secret| open_payload(secret, turn));
         let stored = stored.into_iter().flat_map(|(key, value)| [key, value]).collect();
         Self { stored, unlocked, opened: turns.iter().filter_map(decrypt).collect(), payloads: turns.len() }
     }
@@ -99,7 +97,22 @@ fn unwrap_all(roster: &wire::Roster, secrets: &BTreeSet<[u8; 32]>) -> Vec<[u8; 3
     opened.map(|secret| secret.try_into().unwrap()).collect()
 }
 
-/// Uses a secret in each way that the ledger uses any: as a symmetric key, and as the seed of an HPKE key.
+/// Uses a secret as the seed of a data key, and as a session's own key.
+fn open_payload(secret: &[u8; 32], turn: &Transaction) -> Option<Vec<u8>> {
+    let (encapsulated, rest) = turn.payload().split_at(32);
+    let (nonce, sealed) = rest.split_first_chunk::<12>()?;
+    let (key, encapsulated) = (X25519::derive_keypair(secret).0, Deserializable::from_bytes(encapsulated).ok()?);
+    let setup = hpke::setup_receiver::<ChaCha20Poly1305, HkdfSha256, X25519>;
+    let (context, mut exported) =
+        (setup(&OpModeR::Base, &key, &encapsulated, b"docketd/1/payload-encryption"), [0; 32]);
+    context.ok()?.export(&[], &mut exported).ok()?;
+    [exported, *secret].into_iter().find_map(|key| {
+        let payload = Payload { msg: sealed, aad: turn.signed_header() };
+        chacha20poly1305::ChaCha20Poly1305::new(&key.into()).decrypt(&(*nonce).into(), payload).ok()
+    })
+}
+
+/// Uses a secret as a symmetric key, and as the seed of an HPKE key.
 fn open(secret: &[u8; 32], tag: &[u8], context: &[u8], message: &[u8]) -> Option<Vec<u8>> {
     SymmetricKey::from_bytes(secret).decrypt(context, message).ok().or_else(|| {
         let (encapsulated, sealed) = message.split_at_checked(32)?;

@@ -171,7 +171,7 @@ fn gossip_until_sealed(
 
 /// None of these holds anything that is validly signed.
 fn malformed_messages(member: &Rogue, transaction: &Transaction, height: u64) -> Vec<Bytes> {
-    let message = |height, kind| wire::encode(&wire::Gossip { height, kind: Some(kind) });
+    let message = |height, kind| wire::encode(&wire::Gossip { height, kind: Some(kind), ..Default::default() });
     let (hash, signature) = (Bytes::from(vec![7; 32]), Bytes::from(vec![7; 64]));
     let vote = wire::Vote {
         number: height + 1,
@@ -211,7 +211,7 @@ fn malformed_messages(member: &Rogue, transaction: &Transaction, height: u64) ->
 }
 
 fn transactions(batch: Bytes, height: u64) -> Bytes {
-    wire::encode(&wire::Gossip { height, kind: Some(gossip::Kind::Transactions(batch)) })
+    wire::encode(&wire::Gossip { height, kind: Some(gossip::Kind::Transactions(batch)), ..Default::default() })
 }
 
 /// Copies of a message that are cut short or have one byte changed. Never the last, which could mend a forgery.

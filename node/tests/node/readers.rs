@@ -117,7 +117,7 @@ fn a_false_or_stale_endorsement_seals_nothing_and_the_true_outcome_follows() {
         for kind in
             [gossip::Kind::Endorsements(endorsements.clone()), gossip::Kind::Transactions(signer::batch(&witness))]
         {
-            rogue.gossip(&keys, Lane::Bulk, &wire::encode(&wire::Gossip { height: 0, kind: Some(kind) }));
+            rogue.gossip(&keys, Lane::Bulk, &wire::encode(&wire::Gossip { kind: Some(kind), ..Default::default() }));
         }
         Ok((surveyor.client.get(&path(witness.id()))?.status == 200).then_some(()))
     })

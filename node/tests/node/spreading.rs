@@ -122,6 +122,22 @@ fn a_cut_off_nodes_queue_ends(network: &mut Network, claims: &Workflow) {
 }
 
 #[test]
+fn a_member_that_falsely_says_it_told_everyone_is_heard_by_everyone_while_nothing_is_sealed() {
+    let network = Network::start(1);
+    let [liar, other] = [(); 2].map(|()| Rogue::connect(&network));
+    let validators = json!([network.entry(0).node_id, liar.keys.id(), other.keys.id()]);
+    let founded = network.admins[0].post("/api/registers", &json!({ "name": "Lied to", "validators": validators }));
+    assert_eq!(founded.unwrap().status, 201);
+    let (keys, kind) = (liar.register_keys(), Some(gossip::Kind::Transactions(Bytes::new())));
+    let lie = wire::Gossip { height: 0, kind, is_sent_to_all: true };
+    wait_until("the other member hears it through the node", || {
+        liar.gossip(&keys, Lane::Bulk, &wire::encode(&lie));
+        Ok(other.overhear(&keys).contains(&lie).then_some(()))
+    })
+    .unwrap();
+}
+
+#[test]
 fn a_members_bomb_is_refused_and_its_double_vote_is_still_proven_after_a_restart() {
     let mut network = Network::start(1);
     let (member, admin) = (Rogue::connect(&network), network.admins[0].clone());
@@ -129,7 +145,7 @@ fn a_members_bomb_is_refused_and_its_double_vote_is_still_proven_after_a_restart
     let founded = admin.post("/api/registers", &json!({ "name": "Betrayed", "validators": [node, member.keys.id()] }));
     let register: RegisterId = founded.unwrap().field("/id").unwrap();
     let (keys, path) = (member.register_keys(), format!("/api/registers/{register}/evidence"));
-    let message = |kind| wire::encode(&wire::Gossip { height: 0, kind: Some(kind) });
+    let message = |kind| wire::encode(&wire::Gossip { kind: Some(kind), ..Default::default() });
 
     // One literal zero, and then a match of it that is over 10 MB long.
     let block: Bytes = [&[0x1f, 0, 1, 0][..], &[0xff; 40_000], &[0, 0]].concat().into();

@@ -75,10 +75,6 @@ impl<'a> Editor<'a> {
         Ok(Self { store, root: Node::root(store.get(&key)?)?, key, changed: BTreeMap::new() })
     }
 
-    pub(crate) fn count(&self) -> u64 {
-        self.root.count()
-    }
-
     /// Adds an item that is greater than all before it.
     pub(crate) fn append(&mut self, item: u64) -> Result<(), StoreError> {
         let mut root = std::mem::take(&mut self.root);

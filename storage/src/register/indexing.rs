@@ -2,15 +2,16 @@
 //!
 //! It reads public facts only: headers, outcomes, bindings and blueprints. So it needs no data key.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use docketd_blueprint::Blueprint;
 use docketd_consensus::{Blueprints, Commit, Instance, ReadError, Records};
-use docketd_ledger::{
-    Address, Binding, BlueprintId, Entry, InstanceId, Kind, Opening, Outcome, Position, TransactionId, wire,
-};
+use docketd_ledger::{Address, BlueprintId, Entry, InstanceId, Kind, Outcome, Position, TransactionId, wire};
 
+use super::IDS_PER_ROW;
+use crate::list::bundle::Bundles;
 use crate::list::{self, tree::Editor};
 use crate::store::Batch;
 use crate::{List, RegisterStore, Stage, StoreError, table};
@@ -23,24 +24,16 @@ pub(super) struct Indexer<'a> {
     commit: &'a Commit,
     blueprints: &'a Blueprints,
     pub(super) first_ordinal: u64,
-    entries: BTreeMap<TransactionId, (u64, &'a Outcome)>,
-    instances: BTreeMap<InstanceId, Followed>,
+    /// Of the docket's starts and publications.
+    ordinals: BTreeMap<TransactionId, u64>,
     versions: BTreeMap<(BlueprintId, u32), Option<Arc<Blueprint>>>,
+    bundles: Bundles<'a>,
     edits: BTreeMap<List, Vec<Edit>>,
 }
 
 enum Edit {
     Append(u64),
     Remove(u64),
-}
-
-/// An instance, as far as its outcomes tell of it.
-struct Followed {
-    blueprint: BlueprintId,
-    version: u32,
-    bindings: Vec<Binding>,
-    open: Vec<Opening>,
-    steps: u64,
 }
 
 impl<'a> Indexer<'a> {
@@ -53,10 +46,10 @@ impl<'a> Indexer<'a> {
             register,
             commit,
             blueprints,
-            first_ordinal: Editor::open(&register.store, register.root_of(&List::ALL_TRANSACTIONS))?.count(),
-            entries: BTreeMap::new(),
-            instances: BTreeMap::new(),
+            first_ordinal: register.list(&List::ALL_TRANSACTIONS, 0, 0)?.0,
+            ordinals: BTreeMap::new(),
             versions: BTreeMap::new(),
+            bundles: Bundles::of(register),
             edits: BTreeMap::new(),
         })
     }
@@ -64,19 +57,18 @@ impl<'a> Indexer<'a> {
     pub(super) fn write(mut self, batch: &mut Batch<'_>) -> Result<(), StoreError> {
         let (register, docket) = (self.register, &self.commit.sealed.docket);
         for (ordinal, entry) in (self.first_ordinal..).zip(docket.entries()) {
-            let id = entry.transaction().id();
-            self.entries.insert(id, (ordinal, entry.outcome()));
             let record = wire::EntryRecord {
                 docket: docket.header().number,
                 header: entry.transaction().signed_header().clone(),
-                outcome: entry.outcome().encode(),
+                outcome: entry.hashed_outcome().clone(),
                 ordinal,
                 step: self.index(ordinal, entry)?,
                 time_ms: docket.header().time_ms,
             };
-            batch.put(&register.key(table::ENTRIES, &[id.as_bytes()]), &wire::encode(&record))?;
-            batch.put(&register.key(table::ORDER, &[&ordinal.to_be_bytes()]), id.as_bytes())?;
+            batch.put(&register.key(table::ENTRIES, &[entry.transaction().id().as_bytes()]), &wire::encode(&record))?;
         }
+        self.write_order(batch)?;
+        self.bundles.write(batch)?;
         for (list, edits) in self.edits {
             let mut editor = Editor::open(&register.store, register.root_of(&list))?;
             for edit in edits {
@@ -90,6 +82,18 @@ impl<'a> Indexer<'a> {
         Ok(())
     }
 
+    fn write_order(&self, batch: &mut Batch<'_>) -> Result<(), StoreError> {
+        let (first_row, key) =
+            (self.first_ordinal / IDS_PER_ROW, |row: u64| self.register.key(table::ORDER, &[&row.to_be_bytes()]));
+        let mut ids = match self.first_ordinal % IDS_PER_ROW {
+            0 => Vec::new(),
+            _ => self.register.store.get(&key(first_row))?.ok_or_else(|| StoreError::missing(table::ORDER.name))?,
+        };
+        ids.extend(self.commit.sealed.docket.entries().iter().flat_map(|entry| *entry.transaction().id().as_bytes()));
+        let mut rows = (first_row..).zip(ids.chunks(IDS_PER_ROW as usize * size_of::<TransactionId>()));
+        rows.try_for_each(|(row, ids)| batch.put(&key(row), ids))
+    }
+
     /// Returns the entry's step in its instance.
     fn index(&mut self, ordinal: u64, entry: &Entry) -> Result<u64, StoreError> {
         let (id, header, item) = (entry.transaction().id(), entry.transaction().header(), list::item(ordinal, 0));
@@ -97,32 +101,31 @@ impl<'a> Indexer<'a> {
         let (blueprint, instance) = match (&header.kind, entry.outcome()) {
             (Kind::Publish(seed), outcome) => {
                 let blueprint = BlueprintId::derive(&header.signer, seed);
+                self.ordinals.insert(id, ordinal);
                 if let Outcome::Published(number) = outcome {
                     self.publish(blueprint, *number, item)?;
                 }
                 (Some(blueprint), None)
             }
             (Kind::Start(start), Outcome::Advanced { position, .. }) => {
-                let (blueprint, version, bindings) = (start.blueprint, start.version, start.bindings.clone());
-                let mut instance = Followed { blueprint, version, bindings, open: Vec::new(), steps: 0 };
-                for list in instance.lists(None).chain(instance.lists(Some(Stage::Active))) {
+                let instance = self.instance(&id.into())?.ok_or_else(|| StoreError::missing(table::INSTANCES.name))?;
+                self.ordinals.insert(id, ordinal);
+                for list in lists_of(&instance, None).chain(lists_of(&instance, Some(Stage::Active))) {
                     self.edit(list, Edit::Append(item));
                 }
-                self.advance(id.into(), &mut instance, (id, ordinal), position)?;
-                self.instances.insert(id.into(), instance);
-                (Some(blueprint), Some(id.into()))
+                self.advance(id.into(), &instance, (id, ordinal), position)?;
+                (Some(start.blueprint), Some(id.into()))
             }
             (Kind::Start(start), _) => (Some(start.blueprint), None),
             (Kind::Act(turn) | Kind::Reject(turn), outcome) => {
-                let mut followed = self.take_instance(&turn.instance)?;
-                if let (Some(instance), Outcome::Advanced { position, .. }) = (&mut followed, outcome) {
-                    instance.steps += 1;
-                    step = instance.steps;
+                let instance = self.instance(&turn.instance)?;
+                if let (Some(instance), Outcome::Advanced { position, .. }) = (&instance, outcome) {
+                    let history = self.bundles.about(list::history_of(&turn.instance))?;
+                    history.steps += 1;
+                    step = history.steps;
                     self.advance(turn.instance, instance, (id, ordinal), position)?;
                 }
-                let blueprint = followed.as_ref().map(|instance| instance.blueprint);
-                self.instances.extend(followed.map(|instance| (turn.instance, instance)));
-                (blueprint, Some(turn.instance))
+                (instance.map(|instance| instance.blueprint), Some(turn.instance))
             }
             _ => (None, None),
         };
@@ -138,7 +141,7 @@ impl<'a> Indexer<'a> {
                 blueprint.map(|blueprint| List::Transactions { blueprint: Some(blueprint), wallet }),
                 instance.map(|instance| List::History { instance, wallet }),
             ];
-            lists.into_iter().flatten().for_each(|list| self.edit(list, Edit::Append(item)));
+            lists.iter().flatten().filter_map(List::run).try_for_each(|run| self.bundles.append(&run, ordinal))?;
         }
         Ok(step)
     }
@@ -147,39 +150,30 @@ impl<'a> Indexer<'a> {
     fn advance(
         &mut self,
         id: InstanceId,
-        instance: &mut Followed,
+        instance: &Instance,
         (transaction, ordinal): (TransactionId, u64),
         position: &Position,
     ) -> Result<(), StoreError> {
         // A blueprint that this release cannot compile names no senders, and so fills no inbox.
         let blueprint = self.version(instance.blueprint, instance.version)?;
-        let inbox_of = |opening: &Opening| {
-            let sender = blueprint.as_ref()?.sender(opening.action)?;
-            let binding = instance.bindings.iter().find(|binding| binding.participant == sender)?;
-            Some(List::Inbox(binding.wallet))
-        };
-        let still_open: BTreeSet<_> = position.open.iter().collect();
-        let mut openers = BTreeMap::new();
-        for closed in instance.open.iter().filter(|opening| !still_open.contains(opening)) {
-            let (opened_at, opened) = match openers.remove(&closed.opened_by) {
-                Some(opener) => opener,
-                None => self.find_entry(&closed.opened_by)?,
-            };
-            if let (Some(inbox), Some(index)) = (inbox_of(closed), opened.iter().position(|other| other == closed)) {
-                self.edit(inbox, Edit::Remove(list::item(opened_at, index)));
-            }
-            openers.insert(closed.opened_by, (opened_at, opened));
+        let inbox_of = |action| instance.wallet_of(blueprint.as_ref()?.sender(action)?).map(List::Inbox);
+        let kept: BTreeSet<_> =
+            position.open.iter().filter(|open| open.opened_by != transaction).map(|open| open.action).collect();
+        let (open, edits) = (&mut self.bundles.about(list::history_of(&id))?.open, &mut self.edits);
+        let mut edit = |action, edit| inbox_of(action).map(|inbox| edits.entry(inbox).or_default().push(edit));
+        for closed in open.extract_if(.., |open| !kept.contains(&open.action)) {
+            edit(closed.action, Edit::Remove(closed.item));
         }
         for (index, opening) in position.open.iter().enumerate().filter(|(_, open)| open.opened_by == transaction) {
-            if let Some(inbox) = inbox_of(opening) {
-                self.edit(inbox, Edit::Append(list::item(ordinal, index)));
-            }
+            let (action, item) = (opening.action, list::item(ordinal, index));
+            open.extend(edit(action, Edit::Append(item)).map(|()| wire::InboxItem { action, item }));
         }
-        instance.open.clone_from(&position.open);
 
         if position.end.is_some() {
-            let (started_at, _) = self.find_entry(&TransactionId::from_bytes(*id.as_bytes()))?;
-            for (active, ended) in instance.lists(Some(Stage::Active)).zip(instance.lists(Some(Stage::of(position)))) {
+            let started_at = self.ordinal_of(&TransactionId::from_bytes(*id.as_bytes()))?;
+            for (active, ended) in
+                lists_of(instance, Some(Stage::Active)).zip(lists_of(instance, Some(Stage::of(position))))
+            {
                 self.edit(active, Edit::Remove(list::item(started_at, 0)));
                 self.edit(ended, Edit::Append(list::item(ordinal, 0)));
             }
@@ -195,7 +189,7 @@ impl<'a> Indexer<'a> {
             None => self.register.version(&blueprint, before).map_err(unreadable)?,
         };
         if let Some(replaced) = replaced {
-            let (published_at, _) = self.find_entry(&replaced.transaction)?;
+            let published_at = self.ordinal_of(&replaced.transaction)?;
             for starter in self.starters(blueprint, before)? {
                 self.edit(List::Startable(starter), Edit::Remove(list::item(published_at, 0)));
             }
@@ -219,25 +213,19 @@ impl<'a> Indexer<'a> {
         self.edits.entry(list).or_default().push(edit);
     }
 
-    fn take_instance(&mut self, id: &InstanceId) -> Result<Option<Followed>, StoreError> {
-        match self.instances.remove(id) {
-            Some(instance) => Ok(Some(instance)),
-            None => Ok(self.register.instance(id).map_err(unreadable)?.map(Followed::from)),
+    /// Only what never changes in it is of use here: the docket may move it further than the entry at hand does.
+    fn instance(&self, id: &InstanceId) -> Result<Option<Cow<'a, Instance>>, StoreError> {
+        match self.commit.changes.instances.get(id) {
+            Some(instance) => Ok(Some(Cow::Borrowed(instance))),
+            None => Ok(self.register.instance(id).map_err(unreadable)?.map(Cow::Owned)),
         }
     }
 
-    /// An earlier entry's ordinal, and the actions that were open after it.
-    fn find_entry(&self, id: &TransactionId) -> Result<(u64, Vec<Opening>), StoreError> {
-        let open = |outcome: &Outcome| match outcome {
-            Outcome::Advanced { position, .. } => position.open.clone(),
-            _ => Vec::new(),
-        };
-        match self.entries.get(id) {
-            Some((ordinal, outcome)) => Ok((*ordinal, open(outcome))),
-            None => {
-                let entry = self.register.entry(id)?.ok_or_else(|| StoreError::missing(table::ENTRIES.name))?;
-                Ok((entry.ordinal, open(&entry.outcome)))
-            }
+    /// Of an earlier start or publication.
+    fn ordinal_of(&self, id: &TransactionId) -> Result<u64, StoreError> {
+        match self.ordinals.get(id) {
+            Some(ordinal) => Ok(*ordinal),
+            None => Ok(self.register.entry(id)?.ok_or_else(|| StoreError::missing(table::ENTRIES.name))?.ordinal),
         }
     }
 
@@ -261,21 +249,11 @@ impl<'a> Indexer<'a> {
     }
 }
 
-impl Followed {
-    /// The lists of one stage, or of any, that it belongs in.
-    fn lists(&self, stage: Option<Stage>) -> impl Iterator<Item = List> + use<> {
-        let wallets: BTreeSet<_> = self.bindings.iter().map(|binding| Some(binding.wallet)).chain([None]).collect();
-        let blueprints = [None, Some(self.blueprint)];
-        wallets
-            .into_iter()
-            .flat_map(move |wallet| blueprints.map(|blueprint| List::Instances { blueprint, wallet, stage }))
-    }
-}
-
-impl From<Instance> for Followed {
-    fn from(Instance { blueprint, version, bindings, position, steps, .. }: Instance) -> Self {
-        Self { blueprint, version, bindings, open: position.open, steps }
-    }
+/// The lists of one stage, or of any, that an instance belongs in.
+fn lists_of(instance: &Instance, stage: Option<Stage>) -> impl Iterator<Item = List> + use<> {
+    let wallets: BTreeSet<_> = instance.bindings.iter().map(|binding| Some(binding.wallet)).chain([None]).collect();
+    let blueprints = [None, Some(instance.blueprint)];
+    wallets.into_iter().flat_map(move |wallet| blueprints.map(|blueprint| List::Instances { blueprint, wallet, stage }))
 }
 
 fn unreadable(ReadError(cause): ReadError) -> StoreError {

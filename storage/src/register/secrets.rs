@@ -5,7 +5,12 @@ use docketd_consensus::{Disclosure, Report};
 use docketd_ledger::{Address, DecodeError, InstanceId, TransactionId, wire};
 
 use crate::store::Batch;
+use crate::table::Key;
 use crate::{RegisterStore, StoreError, table};
+
+const MAX_PACKED_BYTES: usize = 16 * 1024;
+/// In a shared row, each view follows its wallet, its length and its seed.
+const PACKED_HEAD_BYTES: usize = 32 + 2 + 32;
 
 /// A view, or a credential's claims, with the seed of its salts.
 #[derive(Clone)]
@@ -32,19 +37,15 @@ impl Salted {
 impl RegisterStore {
     /// What one step of an instance disclosed to a wallet, if this node has it.
     pub fn view(&self, instance: &InstanceId, wallet: &Address, step: u64) -> Result<Option<Salted>, StoreError> {
-        self.store.decoded(
-            &self.key(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes(), &step.to_be_bytes()]),
-            Salted::decode,
-        )
+        let unpack = |row| unpack(row, wallet).ok_or("it is cut short");
+        match self.store.decoded(&self.key(table::VIEWS, &[instance.as_bytes(), &step.to_be_bytes()]), unpack)? {
+            Some(Some(view)) => Ok(Some(view)),
+            _ => self.store.decoded(&self.view_key(instance, wallet, step), Salted::decode),
+        }
     }
 
-    /// What each step of an instance disclosed to a wallet, oldest first, as far as this node has it.
-    pub fn views<'a>(
-        &'a self,
-        instance: &InstanceId,
-        wallet: &Address,
-    ) -> Result<impl Iterator<Item = Result<Bytes, StoreError>> + use<'a>, StoreError> {
-        self.rows(table::VIEWS, &[instance.as_bytes(), wallet.as_bytes()], |_, value| Ok(Salted::decode(value)?.view))
+    fn view_key(&self, instance: &InstanceId, wallet: &Address, step: u64) -> Key {
+        self.key(table::VIEWS, &[instance.as_bytes(), &step.to_be_bytes(), wallet.as_bytes()])
     }
 
     /// A credential's claims, if this node has them.
@@ -67,9 +68,22 @@ impl RegisterStore {
         batch.write(true)
     }
 
-    pub(super) fn put_view(&self, batch: &mut Batch<'_>, view: &Disclosure) -> Result<(), StoreError> {
-        let key = self.key(table::VIEWS, &[view.instance.as_bytes(), view.wallet.as_bytes(), &view.step.to_be_bytes()]);
-        batch.put(&key, &[&view.seed[..], &view.view].concat())
+    /// All the views of a step that this node ran. Small ones share a row.
+    pub(super) fn put_views(&self, batch: &mut Batch<'_>, views: &[Disclosure]) -> Result<(), StoreError> {
+        let size_bytes: usize = views.iter().map(|view| PACKED_HEAD_BYTES + view.view.len()).sum();
+        let Some(first) = views.first().filter(|_| size_bytes <= MAX_PACKED_BYTES) else {
+            return views.iter().try_for_each(|view| self.put_view(batch, view));
+        };
+        let mut row = Vec::with_capacity(size_bytes);
+        for Disclosure { wallet, seed, view, .. } in views {
+            let parts: [&[u8]; 4] = [wallet.as_bytes(), &(view.len() as u16).to_be_bytes(), seed, view];
+            parts.iter().for_each(|part| row.extend_from_slice(part));
+        }
+        batch.put(&self.key(table::VIEWS, &[first.instance.as_bytes(), &first.step.to_be_bytes()]), &row)
+    }
+
+    fn put_view(&self, batch: &mut Batch<'_>, view: &Disclosure) -> Result<(), StoreError> {
+        batch.put(&self.view_key(&view.instance, &view.wallet, view.step), &[&view.seed[..], &view.view].concat())
     }
 
     pub(super) fn put_claims(
@@ -92,4 +106,19 @@ impl RegisterStore {
         serde_json::to_writer(&mut value, report).map_err(StoreError::damaged(table::REPORTS.name))?;
         batch.put(&self.key(table::REPORTS, &[transaction.as_bytes()]), &value)
     }
+}
+
+/// A wallet's view in a shared row, if it has one there. None for a row that is malformed.
+fn unpack(mut row: Bytes, wallet: &Address) -> Option<Option<Salted>> {
+    while !row.is_empty() {
+        let (owner, rest) = row.split_first_chunk::<32>()?;
+        let (length, rest) = rest.split_first_chunk()?;
+        let (seed, rest) = rest.split_first_chunk()?;
+        let (view, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+        if owner == wallet.as_bytes() {
+            return Some(Some(Salted { seed: *seed, view: row.slice_ref(view) }));
+        }
+        row = row.slice_ref(rest);
+    }
+    Some(None)
 }

@@ -30,7 +30,7 @@ impl RegisterStore {
         blueprints: &Blueprints,
     ) -> Result<(), StoreError> {
         let Writes { pending, log, commit, replayed } = &effects.writes;
-        let mut batch = self.store.batch();
+        let mut batch = self.store.batch_of(expected_bytes(&effects.writes));
         requests.iter().try_for_each(|record| record.put(&mut batch))?;
         for transaction in pending {
             batch.put(&self.key(table::PENDING, &[transaction.id().as_bytes()]), &transaction.encode())?;
@@ -143,7 +143,9 @@ impl RegisterStore {
         for (id, state) in &changes.states {
             batch.put(&self.key(table::STATES, &[id.as_bytes()]), state)?;
         }
-        changes.disclosures.iter().try_for_each(|view| self.put_view(batch, view))?;
+        let mut steps =
+            changes.disclosures.chunk_by(|one, next| (one.instance, one.step) == (next.instance, next.step));
+        steps.try_for_each(|views| self.put_views(batch, views))?;
         changes.claims.iter().try_for_each(|(id, claims)| self.put_claims(batch, id, claims))?;
         for (id, credential) in &changes.credentials {
             batch.put(&self.key(table::CREDENTIALS, &[id.as_bytes()]), &credential.encode())?;
@@ -167,4 +169,17 @@ impl RegisterStore {
         }
         Ok(())
     }
+}
+
+/// Enough for most steps, so that a large batch is not copied again and again as it grows.
+fn expected_bytes(Writes { pending, log, commit, .. }: &Writes) -> usize {
+    const ROW_BYTES: usize = 128;
+    const INDEX_BYTES: usize = 2_048;
+    let of_commit = |Commit { sealed, changes, .. }: &Commit| {
+        let entries = sealed.docket.entries().iter().map(|entry| entry.size_bytes() + INDEX_BYTES);
+        let secrets = changes.states.values().chain(changes.disclosures.iter().map(|disclosed| &disclosed.view));
+        entries.chain(secrets.map(|secret| secret.len() + ROW_BYTES)).sum::<usize>()
+    };
+    let rows = pending.iter().map(Transaction::size_bytes).chain(log.iter().map(|(_, record)| record.len()));
+    rows.map(|bytes| bytes + ROW_BYTES).chain(commit.iter().map(of_commit)).sum()
 }

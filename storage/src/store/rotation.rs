@@ -45,6 +45,10 @@ impl Store {
         store.set_key_check(&[])
     }
 
+    fn secret_families(&self) -> Result<[&rocksdb::ColumnFamily; 2], StoreError> {
+        Ok([self.family(Family::State)?, self.family(Family::Archive)?])
+    }
+
     fn set_key_check(&self, value: &[u8]) -> Result<(), StoreError> {
         let mut batch = self.batch();
         batch.put(&table::KEY_CHECK.key(&[]), value)?;
@@ -53,11 +57,13 @@ impl Store {
 
     /// The cipher authenticates, so exactly the values that are still under the old key decrypt, whatever their table.
     fn encrypt_anew(&self, old: &SymmetricKey, progress: &mut impl FnMut(Rotation)) -> Result<(), StoreError> {
-        let family = self.family(Family::State)?;
-        let mut options = ReadOptions::default();
-        options.fill_cache(false);
+        let rows_of = |family| {
+            let mut options = ReadOptions::default();
+            options.fill_cache(false);
+            self.0.db.iterator_cf_opt(family, options, IteratorMode::Start).map(move |row| (family, row))
+        };
         let (mut batch, mut count) = (self.batch(), 0);
-        for row in self.0.db.iterator_cf_opt(family, options, IteratorMode::Start) {
+        for (family, row) in self.secret_families()?.into_iter().flat_map(rows_of) {
             let (key, value) = row.map_err(StoreError::Read)?;
             let Ok(plain) = old.decrypt(&key, &value).map(zeroize::Zeroizing::new) else { continue };
             let sealed = self.0.master_key.encrypt(&key, &plain, &mut rand::rng());
@@ -76,11 +82,16 @@ impl Store {
     /// Overwritten and deleted values live on in the write-ahead log and in table files, until those are rewritten.
     fn drop_earlier_values(&self) -> Result<(), StoreError> {
         self.flush()?;
-        let (db, family) = (&self.0.db, self.family(Family::State)?);
+        let db = &self.0.db;
         let mut options = CompactOptions::default();
         options.set_bottommost_level_compaction(BottommostLevelCompaction::Force);
         options.set_exclusive_manual_compaction(true);
-        db.compact_range_cf_opt(family, None::<&[u8]>, None::<&[u8]>, &options);
+        for family in self.secret_families()? {
+            let rewrite_all_blobs =
+                [("enable_blob_garbage_collection", "true"), ("blob_garbage_collection_age_cutoff", "1")];
+            db.set_options_cf(family, &rewrite_all_blobs).map_err(StoreError::Write)?;
+            db.compact_range_cf_opt(family, None::<&[u8]>, None::<&[u8]>, &options);
+        }
         // The call above reports no failure. After one, RocksDB counts it here.
         match db.property_int_value("rocksdb.background-errors").map_err(StoreError::Read)? {
             Some(0) => Ok(()),

@@ -23,12 +23,12 @@ impl Store {
             .map_err(StoreError::Checkpoint)
     }
 
-    /// The size of its table files.
+    /// The size of its table and blob files.
     pub fn size_bytes(&self) -> u64 {
-        let size_of = |family| {
-            self.0.db.property_int_value_cf(self.family(family).ok()?, properties::TOTAL_SST_FILES_SIZE).ok()?
-        };
-        Family::ALL.into_iter().filter_map(size_of).sum()
+        let size_of = |(family, files)| self.0.db.property_int_value_cf(self.family(family).ok()?, files).ok()?;
+        let kinds =
+            |family| [(family, properties::TOTAL_SST_FILES_SIZE.as_str()), (family, "rocksdb.total-blob-file-size")];
+        Family::ALL.into_iter().flat_map(kinds).filter_map(size_of).sum()
     }
 
     /// Reads every record, and so checks every block against its checksum.

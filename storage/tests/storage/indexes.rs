@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use tempfile::tempdir;
 
 use crate::database::key;
-use crate::register::{join, node, publish};
+use crate::register::{BLUEPRINT, join, node, publish};
 
 /// A lone validator, and one wallet that plays everyone.
 struct Lone {
@@ -24,6 +24,24 @@ struct Lone {
 }
 
 impl Lone {
+    fn resume(register: RegisterStore) -> Self {
+        let (genesis, blueprints) = (register.genesis().unwrap(), Blueprints::default());
+        let (validator, _) =
+            Validator::new(Arc::new(node(1)), genesis.register(), register.recover().unwrap(), blueprints.clone());
+        Self { register, genesis, validator, blueprints, wallet: WalletKey::from_seed(&[2; 32]) }
+    }
+
+    fn start_of(&self, blueprint: BlueprintId) -> Start {
+        let wallet = self.wallet.address();
+        Start {
+            accepted_issuers: Vec::new(),
+            blueprint,
+            version: 1,
+            version_hash: self.register.version(&blueprint, 1).unwrap().unwrap().hash,
+            bindings: ["a", "b"].map(|participant| Binding { participant: participant.to_owned(), wallet }).into(),
+        }
+    }
+
     fn sign(&self, kind: Kind, payload: &[u8]) -> Transaction {
         let (register, data_key) = (self.genesis.register(), self.genesis.roster().data_key());
         Transaction::sign(&self.wallet, register, kind, payload, data_key, &mut rand::rng()).unwrap()
@@ -57,18 +75,9 @@ fn every_page_is_right_while_lists_grow_to_three_levels_and_shrink_to_nothing() 
     let folder = tempdir().unwrap();
     let register = join(&Store::create(folder.path(), key()).unwrap(), 1);
     let published = publish(&register, 1);
-    let (genesis, blueprints) = (register.genesis().unwrap(), Blueprints::default());
-    let (validator, _) =
-        Validator::new(Arc::new(node(1)), genesis.register(), register.recover().unwrap(), blueprints.clone());
-    let mut lone = Lone { register, genesis, validator, blueprints, wallet: WalletKey::from_seed(&[2; 32]) };
+    let mut lone = Lone::resume(register);
     let (blueprint, wallet) = (BlueprintId::derive(&published.header().signer, &[0; 16]), lone.wallet.address());
-    let start = Start {
-        accepted_issuers: Vec::new(),
-        blueprint,
-        version: 1,
-        version_hash: lone.register.version(&blueprint, 1).unwrap().unwrap().hash,
-        bindings: ["a", "b"].map(|participant| Binding { participant: participant.to_owned(), wallet }).into(),
-    };
+    let start = lone.start_of(blueprint);
 
     let rng = &mut StdRng::seed_from_u64(1);
     let (mut all, mut started, mut active, mut completed) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -100,6 +109,35 @@ fn every_page_is_right_while_lists_grow_to_three_levels_and_shrink_to_nothing() 
         lone.expect(List::Transactions { blueprint: None, wallet: Some(wallet) }, &all, rng);
     }
     assert_eq!(lone.register.verify().unwrap().transactions, all.len() as u64 + 1);
+}
+
+#[test]
+fn a_wallet_that_uses_many_blueprints_has_every_list_right_in_memory_and_on_disk() {
+    let folder = tempdir().unwrap();
+    let mut lone = Lone::resume(join(&Store::create(folder.path(), key()).unwrap(), 1));
+    let (wallet, rng) = (lone.wallet.address(), &mut StdRng::seed_from_u64(2));
+    let mut lists: Vec<_> = (0..12)
+        .map(|seed| {
+            let publication = lone.sign(Kind::Publish([seed; 16]), BLUEPRINT);
+            (BlueprintId::derive(&wallet, &[seed; 16]), lone.seal(vec![publication]))
+        })
+        .collect();
+    for _ in 0..120 {
+        let (blueprint, list) = &mut lists[rng.random_range(0..12)];
+        let starts = (0..rng.random_range(1..12)).map(|_| lone.sign(Kind::Start(lone.start_of(*blueprint)), &[]));
+        list.extend(lone.seal(starts.collect()));
+    }
+    let mut expect_all = |lone: &Lone| {
+        for (blueprint, expected) in &lists {
+            for wallet in [None, Some(wallet)] {
+                lone.expect(List::Transactions { blueprint: Some(*blueprint), wallet }, expected, rng);
+            }
+        }
+    };
+    expect_all(&lone);
+    let id = lone.genesis.register();
+    drop(lone);
+    expect_all(&Lone::resume(Store::open(folder.path(), key()).unwrap().register(id)));
 }
 
 #[test]

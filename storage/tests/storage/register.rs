@@ -9,7 +9,8 @@ use tempfile::tempdir;
 
 use crate::database::{key, raw};
 
-const BLUEPRINT: &[u8] = br#"{"title": "Note", "participants": [{"id": "a", "name": "A"}, {"id": "b", "name": "B"}],
+pub(crate) const BLUEPRINT: &[u8] =
+    br#"{"title": "Note", "participants": [{"id": "a", "name": "A"}, {"id": "b", "name": "B"}],
     "actions": [{"id": 1, "title": "Send", "sender": "a"}]}"#;
 
 pub(crate) fn node(number: u8) -> NodeKeys {
@@ -81,7 +82,7 @@ fn an_undecided_height_keeps_its_pending_transactions_and_its_log() {
 
 #[test]
 fn verification_names_the_docket_whose_record_is_missing_or_rolled_back() {
-    for (family, table, docket) in [("chain", b'D', 2), ("state", b'E', 2), ("state", b'T', 2)] {
+    for (family, table, docket) in [("chain", b'D', 2), ("archive", b'E', 2), ("state", b'T', 2)] {
         let folder = tempdir().unwrap();
         let store = Store::create(folder.path(), key()).unwrap();
         let register = join(&store, 1);

@@ -85,7 +85,7 @@ impl Tap {
     }
 
     pub(crate) fn frame(&mut self, height: u64, kind: Kind) -> Bytes {
-        self.encrypt(&wire::encode(&wire::Gossip { height, kind: Some(kind) }))
+        self.encrypt(&wire::encode(&wire::Gossip { height, kind: Some(kind), ..Default::default() }))
     }
 
     /// Fails if an honest node has now sent two different votes or proposals for one round.

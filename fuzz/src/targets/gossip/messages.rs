@@ -79,5 +79,5 @@ fn vote(register: &Register, voter: usize, is_precommit: bool, docket: &Docket) 
 }
 
 fn message(kind: Kind) -> Bytes {
-    wire::encode(&wire::Gossip { height: 0, kind: Some(kind) })
+    wire::encode(&wire::Gossip { kind: Some(kind), ..Default::default() })
 }

@@ -1,0 +1,121 @@
+//! Lists that only grow, stored as full pages that are written once, and a tail.
+//!
+//! One entry joins several such lists about the same instance or wallet. Their tails share a row, so that it costs
+//! one write for each subject and not one for each list.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use docketd_ledger::wire::{self, ListBundle, ListTail};
+
+use crate::store::Batch;
+use crate::table::{self, Key};
+use crate::{RegisterStore, StoreError};
+
+const PAGE: u64 = 32;
+/// Each further list about a subject has a row of its own, so that no row grows with them.
+const TAILS_PER_ROW: usize = 8;
+/// An instance has at most 1,000 open actions.
+const MAX_FIELDS: usize = TAILS_PER_ROW + 1_000;
+
+/// One list: what it is about, and which of the lists about that it is.
+pub(crate) struct Run<'a> {
+    pub(crate) subject: Subject,
+    pub(crate) name: &'a [u8],
+}
+
+/// A letter for the kind, and an id.
+pub(crate) type Subject = (u8, [u8; 32]);
+
+/// The bundles that a docket changes.
+pub(crate) struct Bundles<'a> {
+    register: &'a RegisterStore,
+    /// With a name, if the row is that list's own.
+    rows: BTreeMap<(Subject, Vec<u8>), ListBundle>,
+    pages: Vec<(Key, Vec<u8>)>,
+}
+
+impl RegisterStore {
+    /// The length of a list, and the ordinals of one page.
+    pub(crate) fn read_run(&self, run: &Run<'_>, skip: u64, take: usize) -> Result<(u64, Vec<u64>), StoreError> {
+        let mut bundle = self.bundle(run.subject, &[])?;
+        if is_elsewhere(&bundle, run) {
+            bundle = self.bundle(run.subject, run.name)?;
+        }
+        let tail = bundle.tails.into_iter().find(|tail| tail.name == run.name).unwrap_or_default();
+        let (length, mut ordinals) = (tail.pages * PAGE + tail.ordinals.len() as u64, Vec::new());
+        let end = skip.saturating_add(take as u64).min(length);
+        for page in (skip / PAGE..end.div_ceil(PAGE)).filter(|_| skip < end) {
+            if page == tail.pages {
+                ordinals.extend(&tail.ordinals);
+            } else {
+                let row =
+                    self.store.get(&self.page_key(run, page))?.ok_or_else(|| StoreError::missing(table::PAGES.name))?;
+                ordinals.extend(row.as_chunks().0.iter().copied().map(u64::from_be_bytes));
+            }
+        }
+        Ok((length, ordinals.into_iter().skip((skip % PAGE) as usize).take(take).collect()))
+    }
+
+    fn bundle(&self, subject: Subject, name: &[u8]) -> Result<ListBundle, StoreError> {
+        let decode = |bytes| wire::decode("a bundle of lists", bytes, MAX_FIELDS);
+        Ok(self.store.decoded(&self.bundle_key(subject, name), decode)?.unwrap_or_default())
+    }
+
+    fn bundle_key(&self, (kind, id): Subject, name: &[u8]) -> Key {
+        self.key(table::BUNDLES, &[&[kind], &id, name])
+    }
+
+    fn page_key(&self, Run { subject: (kind, id), name }: &Run<'_>, page: u64) -> Key {
+        self.key(table::PAGES, &[&[*kind], id, name, &page.to_be_bytes()])
+    }
+}
+
+/// The list with no name is the first about any subject, so it is never elsewhere.
+fn is_elsewhere(bundle: &ListBundle, run: &Run<'_>) -> bool {
+    bundle.tails.len() >= TAILS_PER_ROW && bundle.tails.iter().all(|tail| tail.name != run.name)
+}
+
+impl<'a> Bundles<'a> {
+    pub(crate) fn of(register: &'a RegisterStore) -> Self {
+        Self { register, rows: BTreeMap::new(), pages: Vec::new() }
+    }
+
+    pub(crate) fn about(&mut self, subject: Subject) -> Result<&mut ListBundle, StoreError> {
+        self.row(subject, &[])
+    }
+
+    fn row(&mut self, subject: Subject, name: &[u8]) -> Result<&mut ListBundle, StoreError> {
+        use std::collections::btree_map::Entry;
+        Ok(match self.rows.entry((subject, name.to_vec())) {
+            Entry::Occupied(row) => row.into_mut(),
+            Entry::Vacant(row) => row.insert(self.register.bundle(subject, name)?),
+        })
+    }
+
+    pub(crate) fn append(&mut self, run: &Run<'_>, ordinal: u64) -> Result<(), StoreError> {
+        let mut bundle = self.about(run.subject)?;
+        if is_elsewhere(bundle, run) {
+            bundle = self.row(run.subject, run.name)?;
+        }
+        let tail = match bundle.tails.iter_mut().find(|tail| tail.name == run.name) {
+            Some(tail) => tail,
+            None => bundle.tails.push_mut(ListTail { name: Bytes::copy_from_slice(run.name), ..ListTail::default() }),
+        };
+        tail.ordinals.push(ordinal);
+        if tail.ordinals.len() as u64 == PAGE {
+            let (page, row) = (tail.pages, tail.ordinals.drain(..).flat_map(u64::to_be_bytes).collect());
+            tail.pages += 1;
+            self.pages.push((self.register.page_key(run, page), row));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn write(self, batch: &mut Batch<'_>) -> Result<(), StoreError> {
+        self.pages.iter().try_for_each(|(key, row)| batch.put(key, row))?;
+        let put = |((subject, name), bundle): (&(Subject, Vec<u8>), _)| {
+            batch.put(&self.register.bundle_key(*subject, name), &wire::encode(bundle))
+        };
+        self.rows.iter().try_for_each(put)
+    }
+}

@@ -1,0 +1,60 @@
+//! How RocksDB is tuned.
+
+use rocksdb::{
+    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamilyDescriptor, DBCompressionType, DBRecoveryMode, Options,
+};
+
+use super::MIB;
+use crate::table::Family;
+
+pub(super) fn database_options() -> Options {
+    let mut options = Options::default();
+    // A torn last record was never acknowledged. Damage before it must be an error: RocksDB's default would
+    // silently drop everything after it.
+    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
+    options.set_max_total_wal_size(96 * MIB as u64);
+    // For all families together, so that a burst of writes, as in catching up, does not fill each one's buffers.
+    options.set_db_write_buffer_size(48 * MIB);
+    // A waiting writer sleeps. Spinning would take the core from the one that it waits for.
+    options.set_enable_write_thread_adaptive_yield(false);
+    options.set_max_open_files(256);
+    options.set_keep_log_file_num(4);
+    options.set_max_log_file_size(8 * MIB);
+    options
+}
+
+pub(super) fn families() -> Vec<ColumnFamilyDescriptor> {
+    let cache = Cache::new_lru_cache(32 * MIB);
+    Family::ALL.map(|family| ColumnFamilyDescriptor::new(family.name(), options_of(family, &cache))).into()
+}
+
+fn options_of(family: Family, cache: &Cache) -> Options {
+    let (mut blocks, mut options) = (BlockBasedOptions::default(), Options::default());
+    blocks.set_block_cache(cache);
+    // Indexes and filters grow with the data. In parts, and in the cache, they take a bounded share of memory.
+    blocks.set_cache_index_and_filter_blocks(true);
+    blocks.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+    blocks.set_pin_top_level_index_and_filter(true);
+    blocks.set_pin_l0_filter_and_index_blocks_in_cache(true);
+    if matches!(family, Family::State | Family::Archive) {
+        blocks.set_bloom_filter(10.0, false);
+        blocks.set_partition_filters(true);
+        options.set_memtable_whole_key_filtering(true);
+        options.set_memtable_prefix_bloom_ratio(0.005);
+    }
+    if matches!(family, Family::Chain | Family::Archive) {
+        // Values go to files of their own and stay there, so that compaction moves only keys.
+        options.set_enable_blob_files(true);
+        options.set_min_blob_size(128);
+    }
+    options.set_block_based_table_factory(&blocks);
+    // Most bytes are ciphertext and hashes. Compressing them pays only where they come to rest.
+    options.set_compression_type(DBCompressionType::None);
+    options.set_bottommost_compression_type(if family == Family::State {
+        DBCompressionType::Lz4
+    } else {
+        DBCompressionType::None
+    });
+    options.set_write_buffer_size(24 * MIB);
+    options
+}
