@@ -18,6 +18,7 @@ pub(crate) mod testnet;
 pub(crate) mod verify;
 pub(crate) mod wallet;
 
+mod bench;
 mod holder;
 mod input;
 mod key_file;

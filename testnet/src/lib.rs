@@ -17,6 +17,7 @@
 //! # anyhow::Ok(())
 //! ```
 
+pub mod bench;
 mod client;
 mod demo;
 mod guide;

@@ -3,11 +3,11 @@
 //! They read memory and processor time from `/proc`, and so need Linux.
 
 mod catch_up;
-mod cluster;
+pub(crate) mod cluster;
 mod idle;
 mod spread;
 mod tally;
-mod usage;
+pub(crate) mod usage;
 
 use std::io::{self, Write};
 
@@ -33,12 +33,12 @@ fn print_under(out: &mut impl Write, path: &str, figures: &Value) -> io::Result<
     }
 }
 
-fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<_> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or_default()
 }
 
-fn rounded(value: f64) -> f64 {
+pub(crate) fn rounded(value: f64) -> f64 {
     (value * 100.0).round() / 100.0
 }

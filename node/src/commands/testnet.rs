@@ -18,7 +18,9 @@ pub(crate) enum Testnet {
         #[arg(long)]
         no_demo: bool,
     },
-    /// Run a benchmark on nodes of its own, in a temporary folder
+    /// Measure how fast nodes of its own seal, beside etcd if that is installed
+    Bench(super::bench::Bench),
+    /// Measure gossip, catching up or idle registers on nodes of its own, in a temporary folder
     Measure(super::measure::Measure),
 }
 
@@ -51,6 +53,7 @@ impl Testnet {
                 )?)
             }
             Self::Up { shape, no_demo } => docketd_testnet::up(&shape.plan()?, !no_demo),
+            Self::Bench(bench) => bench.execute(),
             Self::Measure(measure) => measure.execute(),
         }
     }

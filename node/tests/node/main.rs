@@ -27,6 +27,7 @@ mod authoring;
 mod backups;
 mod bad_input;
 mod batches;
+mod bench;
 mod blind;
 mod clocks;
 mod commands;
