@@ -1,6 +1,6 @@
 //! How this node's clock stands to those of the other members.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use docketd_consensus::Now;
@@ -33,9 +33,14 @@ impl Clocks {
 
 impl Peers {
     /// The most by which this node is ahead of, or if negative behind, over half of the connected members.
+    ///
+    /// One that has not been asked yet counts as level. Otherwise the first to answer would speak for all.
     pub(crate) fn clock_offset_ms(&self) -> Option<i64> {
-        let (connected, known) = (self.connected(), self.clocks.offsets());
-        let mut offsets: Vec<_> = connected.iter().filter_map(|peer| known.get(peer).copied()).collect();
+        let (connected, mut members) = (self.connected(), BTreeSet::new());
+        self.registers.all().iter().for_each(|register| members.extend(register.roster().members()));
+        let known = self.clocks.offsets();
+        let offset_of = |peer| known.get(peer).copied().unwrap_or(0);
+        let mut offsets: Vec<_> = connected.iter().filter(|peer| members.contains(peer)).map(offset_of).collect();
         offsets.sort_unstable();
         let (low, high) = (*offsets.get(offsets.len().checked_sub(1)? / 2)?, *offsets.get(offsets.len() / 2)?);
         Some(0.clamp(low, high))

@@ -21,7 +21,9 @@ fn with_one_clock_minutes_off_the_others_go_on_and_its_health_names_the_cause() 
         network.agreed_height(&claims.register);
         let latest = read(&network.admins[0], &format!("/api/registers/{}/dockets/latest", claims.register));
         assert!(latest["timestamp"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap() <= jiff::Timestamp::now());
-        assert_eq!([0, 2, 3].map(|node| read(&network.admins[node], "/health")["status"] == "Healthy"), [true; 3]);
+        for health in [0, 2, 3].map(|node| read(&network.admins[node], "/health")) {
+            assert_eq!(health["status"], "Healthy", "{health}");
+        }
     }
     sabotage.set(Switch::ClockOffsetSeconds, 0);
     await_health(&network.admins[1], "Healthy", "");
