@@ -134,6 +134,8 @@ fn a_sender_hears_that_its_pending_transaction_was_beaten_or_refused() {
     let races = Workflow::publish(&network.admins[..1], &register, &file.to_string()).unwrap();
     let (fresh, forked, sender) = (races.start().unwrap(), races.start().unwrap(), &races.parties[0]);
     take(&races, &forked, 0, 1, &json!({}));
+    // With an empty pool, the other node is sent the four in their order.
+    network.agreed_height(&register);
     network.kill(&[1]);
     let mut events = EventSource::open(&sender.client, &format!("?wallet={}", sender.wallet), None);
     for (instance, action, payload) in
