@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use docketd_ledger::wire::gossip::Kind as WireKind;
 use docketd_ledger::{
-    DecodeError, Digest, Docket, MAX_DOCKET_BYTES, NodeId, SignatureCheck, Transaction, TransactionId, wire,
+    DecodeError, Digest, Docket, DocketHash, DocketHeader, MAX_DOCKET_BYTES, MAX_DOCKET_ENTRIES, NodeId, SignatureCheck, Transaction, TransactionId, wire,
 };
 use malachite_types::{PolkaCertificate, RoundCertificate, SignedProposal, SignedVote};
 
@@ -40,6 +40,8 @@ pub(crate) enum Body {
     Transactions(Vec<Transaction>),
     Endorsements(Vec<Endorsement>),
     Proposal(SignedProposal<Register>, Arc<Docket>),
+    Outline(SignedProposal<Register>, Outline),
+    DocketRequest(DocketHash),
     Vote(SignedVote<Register>),
     Polka(PolkaCertificate<Register>),
     RoundCertificate(RoundCertificate<Register>),
@@ -47,6 +49,13 @@ pub(crate) enum Body {
     // Whether it was delivered, and not gossiped, is not on the wire: the gate says.
     Announcement { holder: NodeId, transactions: Vec<TransactionId>, is_delivered: bool },
     Pool { filter: Filter, is_answer: bool },
+}
+
+/// A docket without its entries. The proposer's signature covers the ids only by way of the header's Merkle root.
+#[derive(Clone, Debug)]
+pub(crate) struct Outline {
+    pub(crate) header: Box<DocketHeader>,
+    pub(crate) transactions: Vec<TransactionId>,
 }
 
 impl Message {
@@ -98,16 +107,20 @@ impl Message {
                 Body::Proposal(_, docket) => docket.entries().iter().map(|entry| entry.size_bytes()).sum(),
                 Body::Polka(polka) => polka.polka_signatures.len() * VOTE_BYTES,
                 Body::RoundCertificate(certificate) => certificate.round_signatures.len() * VOTE_BYTES,
-                Body::Announcement { transactions, .. } => size_of_val(transactions.as_slice()),
+                Body::Announcement { transactions, .. } | Body::Outline(_, Outline { transactions, .. }) => size_of_val(transactions.as_slice()),
                 Body::Pool { filter, .. } => filter.as_slice().len(),
-                Body::Vote(_) | Body::Waiting { .. } => 0,
+                Body::Vote(_) | Body::DocketRequest(_) | Body::Waiting { .. } => 0,
             }
     }
 
-    /// Compressed, if that saves an eighth.
+    /// Compressed, if that saves an eighth. With ciphertext and ids it never does.
     pub(crate) fn encode(&self) -> Bytes {
         let plain = self.encode_plainly();
-        let compressed = (plain.len() >= MIN_COMPRESSED_BYTES).then(|| compress(&plain));
+        let is_noise = match &self.body {
+            Body::Transactions(transactions) => transactions.iter().all(|sent| sent.header().turn().is_some()),
+            body => matches!(body, Body::Outline(..)),
+        };
+        let compressed = (plain.len() >= MIN_COMPRESSED_BYTES && !is_noise).then(|| compress(&plain));
         match compressed.filter(|compressed| compressed.block.len() <= plain.len() - plain.len() / 8) {
             Some(compressed) => {
                 wire::encode(&wire::Gossip { kind: Some(WireKind::Compressed(compressed)), ..Default::default() })
@@ -122,19 +135,21 @@ impl Message {
             Body::Endorsements(endorsements) => WireKind::Endorsements(wire::encode(&wire::EndorsementBatch {
                 endorsements: endorsements.iter().map(Endorsement::to_wire).collect(),
             })),
-            Body::Proposal(proposal, docket) => WireKind::Proposal(wire::Proposal {
-                round: proposal.message.round,
-                valid_round: proposal.valid_round,
-                signature: proposal.signature.to_field(),
-                docket: docket.encode(),
-            }),
+            Body::Proposal(proposal, docket) => {
+                WireKind::Proposal(wire::Proposal { docket: docket.encode(), ..proposal_to_wire(proposal) })
+            }
+            Body::Outline(proposal, Outline { header, transactions }) => {
+                let outline = wire::encode(&wire::Outline { header: header.encode(), transactions: join(transactions) });
+                WireKind::Proposal(wire::Proposal { outline, ..proposal_to_wire(proposal) })
+            }
+            Body::DocketRequest(docket) => WireKind::DocketRequest(docket.to_field()),
             Body::Vote(vote) => WireKind::Vote(codec::vote_to_wire(vote)),
             Body::Polka(polka) => WireKind::Polka(codec::encode_polka(polka)),
             Body::RoundCertificate(certificate) => WireKind::RoundCertificate(codec::encode_round(certificate)),
             Body::Waiting { is_answer } => WireKind::Waiting(wire::Waiting { is_answer: *is_answer }),
             Body::Announcement { holder, transactions, .. } => WireKind::Announcement(wire::Announcement {
                 holder: holder.to_field(),
-                transactions: transactions.iter().flat_map(|id| *id.as_bytes()).collect(),
+                transactions: join(transactions),
             }),
             Body::Pool { filter, is_answer } => {
                 WireKind::Pool(wire::PoolFilter { filter: wire::field(filter.as_slice()), is_answer: *is_answer })
@@ -173,46 +188,28 @@ impl Message {
                 let distinct = batch.endorsements.into_iter().filter(is_new);
                 Body::Endorsements(distinct.map(Endorsement::from_wire).collect::<Result<_, _>>()?)
             }
-            WireKind::Proposal(proposal) => {
-                let docket = Docket::decode(proposal.docket, check)?;
-                let logged = wire::LoggedProposal {
-                    round: proposal.round,
-                    valid_round: proposal.valid_round,
-                    docket: docket.hash().to_field(),
-                    signature: proposal.signature,
-                };
-                Body::Proposal(
-                    codec::proposal_from_wire(&logged, docket.header().number, validators)?,
-                    Arc::new(docket),
-                )
-            }
+            WireKind::Proposal(proposal) => read_proposal(proposal, validators, check)?,
+            WireKind::DocketRequest(docket) => Body::DocketRequest(DocketHash::from_field("docket", &docket)?),
             WireKind::Vote(vote) => Body::Vote(codec::vote_from_wire(&vote)?),
             WireKind::Polka(votes) => Body::Polka(codec::decode_polka(votes)?),
             WireKind::RoundCertificate(votes) => Body::RoundCertificate(codec::decode_round(votes)?),
             WireKind::Waiting(waiting) => Body::Waiting { is_answer: waiting.is_answer },
-            WireKind::Announcement(wire::Announcement { holder, transactions }) => {
-                let ids = transactions.chunks(size_of::<TransactionId>());
-                if ids.len() > MAX_BATCH_TRANSACTIONS {
-                    return Err(DecodeError::TooMany("an announcement"));
-                }
-                Body::Announcement {
-                    is_delivered: false,
-                    holder: NodeId::from_field("holder", &holder)?,
-                    transactions: ids
-                        .map(|id| TransactionId::from_field("transaction", id))
-                        .collect::<Result<_, _>>()?,
-                }
-            }
+            WireKind::Announcement(wire::Announcement { holder, transactions }) => Body::Announcement {
+                is_delivered: false,
+                transactions: split("an announcement", &transactions, MAX_BATCH_TRANSACTIONS)?,
+                holder: NodeId::from_field("holder", &holder)?,
+            },
             WireKind::Pool(pool) => Body::Pool { filter: Filter::decode(&pool.filter)?, is_answer: pool.is_answer },
             WireKind::Compressed(_) => return Err(DecodeError::Field("kind")),
         };
         let number = match &body {
-            Body::Proposal(proposal, _) => proposal.number,
+            Body::Proposal(proposal, _) | Body::Outline(proposal, _) => proposal.number,
             Body::Vote(vote) => vote.number,
             Body::Polka(polka) => polka.height,
             Body::RoundCertificate(certificate) => certificate.height,
             Body::Transactions(_)
             | Body::Endorsements(_)
+            | Body::DocketRequest(_)
             | Body::Waiting { .. }
             | Body::Announcement { .. }
             | Body::Pool { .. } => {
@@ -224,4 +221,43 @@ impl Message {
         }
         Ok(Self { height: gossip.height, body, roster, is_sent_to_all: gossip.is_sent_to_all })
     }
+}
+
+fn proposal_to_wire(proposal: &SignedProposal<Register>) -> wire::Proposal {
+    let (round, signature) = (proposal.message.round, proposal.signature.to_field());
+    wire::Proposal { round, valid_round: proposal.valid_round, signature, ..Default::default() }
+}
+
+fn read_proposal(
+    wire::Proposal { round, valid_round, signature, docket, outline }: wire::Proposal,
+    validators: &Validators,
+    check: SignatureCheck<'_>,
+) -> Result<Body, DecodeError> {
+    let signed = |header: &DocketHeader| {
+        let logged = wire::LoggedProposal { round, valid_round, docket: header.hash().to_field(), signature };
+        codec::proposal_from_wire(&logged, header.number, validators)
+    };
+    if outline.is_empty() {
+        let docket = Docket::decode(docket, check)?;
+        return Ok(Body::Proposal(signed(docket.header())?, Arc::new(docket)));
+    }
+    let outline: wire::Outline = wire::decode("an outline", outline, 0)?;
+    if round != 0 || !docket.is_empty() || outline.transactions.is_empty() {
+        return Err(DecodeError::Field("outline"));
+    }
+    let header = Box::new(DocketHeader::decode(outline.header)?);
+    let transactions = split("an outline", &outline.transactions, MAX_DOCKET_ENTRIES)?;
+    Ok(Body::Outline(signed(&header)?, Outline { header, transactions }))
+}
+
+fn join(ids: &[TransactionId]) -> Bytes {
+    ids.iter().map(|id| *id.as_bytes()).collect::<Vec<_>>().into_flattened().into()
+}
+
+fn split(what: &'static str, ids: &[u8], most: usize) -> Result<Vec<TransactionId>, DecodeError> {
+    let ids = ids.chunks(size_of::<TransactionId>());
+    if ids.len() > most {
+        return Err(DecodeError::TooMany(what));
+    }
+    ids.map(|id| TransactionId::from_field("transaction", id)).collect()
 }

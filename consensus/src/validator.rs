@@ -5,6 +5,7 @@ mod announcing;
 mod committing;
 mod endorsing;
 mod membership;
+mod outlining;
 mod pulling;
 mod reconciling;
 mod voting;
@@ -19,6 +20,7 @@ use docketd_ledger::{
 use malachite_consensus::Input;
 
 use self::announcing::Announcer;
+use self::outlining::Outlines;
 use self::reconciling::Reconciler;
 use crate::catch_up::CatchUp;
 use crate::endorsements::Book;
@@ -54,6 +56,7 @@ pub struct Validator {
     engine: Option<Box<Engine>>,
     /// The result of running the latest valid proposal, kept so that sealing it need not run it again.
     prepared: Option<(DocketHash, Executed)>,
+    outlines: Outlines,
     hold: Option<Hold>,
     parked: Parked,
     catch_up: CatchUp,
@@ -122,6 +125,7 @@ impl Validator {
             may_enact: true,
             engine: None,
             prepared: None,
+            outlines: Outlines::default(),
             hold: None,
             parked: Parked::default(),
             catch_up: CatchUp::default(),
@@ -264,6 +268,8 @@ impl Validator {
             _ if height < own_height || !self.votes() => {}
             body if height > own_height => self.parked.park(own_height, peer, Message::new(height, body, roster)),
             Body::Proposal(proposal, docket) => self.consider(step, proposal, docket)?,
+            Body::Outline(proposal, outline) => self.hear_outline(step, proposal, outline)?,
+            Body::DocketRequest(docket) => self.send_whole(step, docket),
             Body::Vote(vote) => self.with_engine(step, |engine| engine.feed(Input::Vote(vote)))?,
             Body::Polka(polka) => self.with_engine(step, |engine| engine.feed(Input::PolkaCertificate(polka)))?,
             Body::RoundCertificate(certificate) => {
@@ -274,6 +280,10 @@ impl Validator {
     }
 
     fn do_what_is_due(&mut self, step: &mut Step<'_>) -> Result<(), Halt> {
+        self.build_outlined(step)?;
+        if step.is_over() {
+            return Ok(());
+        }
         self.enact_if_approved(step)?;
         self.review(step)?;
         if let Some(hold) = self.hold.as_mut().filter(|_| self.rules.roster.quorum() == 1) {

@@ -83,7 +83,7 @@ impl Validator {
             // The docket makes its height's log needless, so what this step added to the log is never written.
             engine.log().length - engine.log().unwritten.len() as u32
         });
-        self.chain = chain;
+        (self.chain, self.outlines) = (chain, Default::default());
         if self.rules.can_run {
             self.run_height = self.chain.height();
         }

@@ -8,6 +8,7 @@ use malachite_types::SignedProposal;
 
 use super::{Step, Validator};
 use crate::engine::{Engine, Register, Signing};
+use crate::message::Body;
 use crate::pool::Source;
 use crate::{Halt, ReadError};
 
@@ -54,6 +55,10 @@ impl Validator {
         let result = action(engine)?;
         let output = engine.drain();
         for body in output.messages {
+            let body = match body {
+                Body::Proposal(proposal, docket) => self.outline(proposal, docket),
+                body => body,
+            };
             self.broadcast(step, body);
         }
         step.effects.evidence.extend(output.evidence);
@@ -111,13 +116,7 @@ impl Validator {
     ) -> Result<(), Halt> {
         // The engine pairs a verdict with every proposal of that docket, in any round. So a proposal that is to get
         // no verdict is kept from the engine altogether.
-        if proposal.valid_round.is_none() && !self.is_timely(step, &docket) {
-            tracing::warn!(
-                register = %self.chain.register(),
-                proposer = %proposal.proposer,
-                offset_ms = i128::from(docket.header().time_ms) - i128::from(step.now.wall_ms),
-                "withholding a vote: the proposal's time is far from this node's clock"
-            );
+        if !self.is_timely(step, &proposal, docket.header().time_ms) {
             return Ok(());
         }
         let (is_wanted, is_known) =
@@ -130,9 +129,19 @@ impl Validator {
     }
 
     /// A docket must repeat its parent's time if that is ahead of the proposer's clock, so that time is always allowed.
-    fn is_timely(&self, step: &Step<'_>, docket: &Docket) -> bool {
-        let time_ms = docket.header().time_ms;
-        time_ms.abs_diff(step.now.wall_ms) <= CLOCK_TOLERANCE_MS || time_ms == self.docket_time_ms(step)
+    pub(super) fn is_timely(&self, step: &Step<'_>, proposal: &SignedProposal<Register>, time_ms: u64) -> bool {
+        let is_timely = proposal.valid_round.is_some()
+            || time_ms.abs_diff(step.now.wall_ms) <= CLOCK_TOLERANCE_MS
+            || time_ms == self.docket_time_ms(step);
+        if !is_timely {
+            tracing::warn!(
+                register = %self.chain.register(),
+                proposer = %proposal.proposer,
+                offset_ms = i128::from(time_ms) - i128::from(step.now.wall_ms),
+                "withholding a vote: the proposal's time is far from this node's clock"
+            );
+        }
+        is_timely
     }
 
     fn judge(

@@ -10,6 +10,7 @@ mod gate;
 mod gossip;
 mod governance;
 mod hold;
+mod outlines;
 mod planted;
 mod process;
 mod sealing;

@@ -56,7 +56,7 @@ pub(super) fn proposal(register: &Register, round: u32, valid_round: Option<u32>
     let offer =
         Offer { register: register.id(), number: docket.header().number, round, valid_round, docket: docket.hash() };
     let signature = offer.sign(register.nodes[FAULTY].vote_secret().unwrap()).to_field();
-    Kind::Proposal(wire::Proposal { round, valid_round, signature, docket: docket.encode() })
+    Kind::Proposal(wire::Proposal { round, valid_round, signature, docket: docket.encode(), outline: Bytes::new() })
 }
 
 pub(super) fn sign_vote(register: &Register, voter: usize, vote: wire::Vote) -> wire::Vote {
