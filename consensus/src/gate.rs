@@ -120,7 +120,9 @@ impl Gate {
     fn check(&self, message: Message) -> Result<Message, GateError> {
         let signatures = Signatures { register: self.register, validators: &self.validators };
         let is_signed = match &message.body {
-            Body::Proposal(proposal, _) | Body::Outline(proposal, _) => signatures.proposal(&proposal.message, &proposal.signature),
+            Body::Proposal(proposal, _) | Body::Outline(proposal, _) => {
+                signatures.proposal(&proposal.message, &proposal.signature)
+            }
             Body::Vote(vote) => signatures.vote(&vote.message, &vote.signature),
             Body::Polka(polka) => signatures.polka(polka).is_ok(),
             Body::RoundCertificate(certificate) => signatures.round(certificate).is_ok(),
@@ -133,7 +135,11 @@ impl Gate {
                         &said.signature,
                     )
             }),
-            Body::Transactions(_) | Body::DocketRequest(_) | Body::Waiting { .. } | Body::Announcement { .. } | Body::Pool { .. } => true,
+            Body::Transactions(_)
+            | Body::DocketRequest(_)
+            | Body::Waiting { .. }
+            | Body::Announcement { .. }
+            | Body::Pool { .. } => true,
         };
         if is_signed { Ok(message) } else { Err(GateError::Signature) }
     }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use docketd_ledger::wire::gossip::Kind as WireKind;
 use docketd_ledger::{
-    DecodeError, Digest, Docket, DocketHash, DocketHeader, MAX_DOCKET_BYTES, MAX_DOCKET_ENTRIES, NodeId, SignatureCheck, Transaction, TransactionId, wire,
+    DecodeError, Digest, Docket, DocketHash, DocketHeader, MAX_DOCKET_BYTES, MAX_DOCKET_ENTRIES, NodeId,
+    SignatureCheck, Transaction, TransactionId, wire,
 };
 use malachite_types::{PolkaCertificate, RoundCertificate, SignedProposal, SignedVote};
 
@@ -107,7 +108,9 @@ impl Message {
                 Body::Proposal(_, docket) => docket.entries().iter().map(|entry| entry.size_bytes()).sum(),
                 Body::Polka(polka) => polka.polka_signatures.len() * VOTE_BYTES,
                 Body::RoundCertificate(certificate) => certificate.round_signatures.len() * VOTE_BYTES,
-                Body::Announcement { transactions, .. } | Body::Outline(_, Outline { transactions, .. }) => size_of_val(transactions.as_slice()),
+                Body::Announcement { transactions, .. } | Body::Outline(_, Outline { transactions, .. }) => {
+                    size_of_val(transactions.as_slice())
+                }
                 Body::Pool { filter, .. } => filter.as_slice().len(),
                 Body::Vote(_) | Body::DocketRequest(_) | Body::Waiting { .. } => 0,
             }
@@ -139,7 +142,8 @@ impl Message {
                 WireKind::Proposal(wire::Proposal { docket: docket.encode(), ..proposal_to_wire(proposal) })
             }
             Body::Outline(proposal, Outline { header, transactions }) => {
-                let outline = wire::encode(&wire::Outline { header: header.encode(), transactions: join(transactions) });
+                let outline =
+                    wire::encode(&wire::Outline { header: header.encode(), transactions: join(transactions) });
                 WireKind::Proposal(wire::Proposal { outline, ..proposal_to_wire(proposal) })
             }
             Body::DocketRequest(docket) => WireKind::DocketRequest(docket.to_field()),

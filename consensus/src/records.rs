@@ -4,6 +4,7 @@ mod credential;
 mod proposal;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use docketd_ledger::{
@@ -57,7 +58,7 @@ pub struct Instance {
     /// The version that it started with, and keeps.
     pub version: u32,
     /// Each participant's wallet.
-    pub bindings: Vec<Binding>,
+    pub bindings: Arc<[Binding]>,
     /// The wallets whose credentials it accepts.
     pub accepted_issuers: Vec<Address>,
     /// Where it stands.

@@ -1,5 +1,7 @@
 //! Dockets: the blocks of a register.
 
+use std::sync::{Arc, OnceLock};
+
 use bytes::Bytes;
 
 use crate::domain::Domain;
@@ -15,13 +17,23 @@ pub const MAX_DOCKET_ENTRIES: usize = 4096;
 /// The end of the year 9998, so that every docket's time can be written as a date.
 const MAX_TIME_MS: u64 = 253_370_764_800_000;
 
-/// One or more entries under a header that commits to them.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// One or more entries under a header that commits to them. Clones share them.
+#[derive(Clone, Debug)]
 pub struct Docket {
     header: DocketHeader,
     hash: DocketHash,
-    entries: Vec<Entry>,
+    entries: Arc<Vec<Entry>>,
+    /// A validator logs a docket, and then stores it.
+    encoded: Arc<OnceLock<Bytes>>,
 }
+
+impl PartialEq for Docket {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.header, &self.entries) == (&other.header, &other.entries)
+    }
+}
+
+impl Eq for Docket {}
 
 /// All that a docket's hash covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,7 +85,11 @@ impl Docket {
             roster: parent.next_roster,
             next_roster: enacted(&entries).map_or(parent.next_roster, |roster| Roster::hash_of(roster)),
         };
-        Self { hash: header.hash(), header, entries }
+        Self::new(header, entries)
+    }
+
+    fn new(header: DocketHeader, entries: Vec<Entry>) -> Self {
+        Self { hash: header.hash(), header, entries: Arc::new(entries), encoded: Arc::default() }
     }
 
     /// The header.
@@ -112,11 +128,15 @@ impl Docket {
         if root_of(&entries) != header.merkle_root {
             return Err(DecodeError::MerkleRoot);
         }
-        Ok(Self { hash: header.hash(), header, entries })
+        Ok(Self::new(header, entries))
     }
 
     /// The docket as protobuf.
     pub fn encode(&self) -> Bytes {
+        self.encoded.get_or_init(|| self.encode_anew()).clone()
+    }
+
+    fn encode_anew(&self) -> Bytes {
         let entry = |entry: &Entry| wire::Entry {
             transaction: Some(entry.transaction.to_wire()),
             outcome: entry.hashed_outcome.clone(),

@@ -20,7 +20,7 @@ pub enum IdError {
     Address,
 }
 
-/// Gives a 32-byte newtype its byte conversions, and `Debug` and serde by way of `Display` and `FromStr`.
+/// Gives a 32-byte newtype its byte conversions, the order of its bytes, and `Debug` and serde by way of `Display` and `FromStr`.
 macro_rules! textual_id {
     ($name:ident) => {
         impl $name {
@@ -47,6 +47,20 @@ macro_rules! textual_id {
             }
         }
 
+        impl Ord for $name {
+            #[inline]
+            fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+                $crate::ids::compare(&self.0, &other.0)
+            }
+        }
+
+        impl PartialOrd for $name {
+            #[inline]
+            fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+                Some(self.cmp(other))
+            }
+        }
+
         impl std::fmt::Debug for $name {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 std::fmt::Display::fmt(self, f)
@@ -68,10 +82,17 @@ macro_rules! textual_id {
 }
 pub(crate) use textual_id;
 
+/// A word at a time. The first nearly always decides, where the derived order would call `memcmp`.
+#[inline]
+pub(crate) fn compare(left: &[u8; 32], right: &[u8; 32]) -> std::cmp::Ordering {
+    let word = |bytes: &[u8; 8]| u64::from_be_bytes(*bytes);
+    left.as_chunks().0.iter().map(word).cmp(right.as_chunks().0.iter().map(word))
+}
+
 macro_rules! hash_id {
     ($(#[$doc:meta] $name:ident),* $(,)?) => {$(
         #[$doc]
-        #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
         pub struct $name([u8; 32]);
 
         textual_id!($name);
@@ -126,5 +147,19 @@ impl Digest {
 impl From<TransactionId> for InstanceId {
     fn from(start: TransactionId) -> Self {
         Self(start.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_sort_as_their_bytes_do() {
+        let with = |(place, byte)| std::array::from_fn(|at| if at == place { byte } else { 7 });
+        let all: Vec<[u8; 32]> = (0..32).flat_map(|place| [0, 7, 255].map(|byte| with((place, byte)))).collect();
+        for (left, right) in all.iter().flat_map(|left| all.iter().map(move |right| (left, right))) {
+            assert_eq!(Digest(*left).cmp(&Digest(*right)), left.cmp(right));
+        }
     }
 }

@@ -41,6 +41,7 @@ pub mod planted;
 mod receipt;
 mod recent;
 mod roster;
+mod signing;
 mod transaction;
 mod view;
 mod wallet;

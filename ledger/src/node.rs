@@ -5,14 +5,14 @@ use std::str::FromStr;
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use bytes::Bytes;
-use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
-
+use ed25519_dalek::VerifyingKey;
 use zeroize::Zeroizing;
 
 use crate::cipher::{self, DecryptionKey};
 use crate::domain::Domain;
 use crate::ids::textual_id;
 use crate::recent;
+use crate::signing::SecretKey;
 use crate::{Address, DecodeError, EncryptionKey, IdError, WalletKey, wire};
 
 /// What libp2p puts before an Ed25519 key in a peer id: an identity multihash of its protobuf encoding.
@@ -34,7 +34,7 @@ pub(crate) fn signers_to_wire(signers: &[(NodeId, Signature)]) -> Vec<wire::Sign
 }
 
 /// A node's Ed25519 identity key, written as its libp2p peer id.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct NodeId([u8; 32]);
 
 textual_id!(NodeId);
@@ -96,9 +96,9 @@ impl Signature {
         wire::field(&self.0)
     }
 
-    fn by(key: &SigningKey, message: &[u8]) -> Self {
-        let signature = Self(key.sign(message).to_bytes());
-        recent::holds(key.verifying_key().as_bytes(), message, &signature, || true);
+    fn by(key: &SecretKey, message: &[u8]) -> Self {
+        let signature = Self(key.sign(message));
+        recent::holds(key.plain().verifying_key().as_bytes(), message, &signature, || true);
         signature
     }
 
@@ -142,17 +142,17 @@ impl VoteKey {
 
 /// The secret key that signs a validator's votes and proposals. It is wiped from memory when dropped.
 #[derive(Clone)]
-pub struct VoteSecret(SigningKey);
+pub struct VoteSecret(SecretKey);
 
 impl VoteSecret {
     /// The key for a random seed.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
-        Self(SigningKey::from_bytes(seed))
+        Self(SecretKey::from_seed(seed))
     }
 
     /// Its public half.
     pub fn key(&self) -> VoteKey {
-        VoteKey(self.0.verifying_key())
+        VoteKey(self.0.plain().verifying_key())
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {
@@ -162,7 +162,7 @@ impl VoteSecret {
 
 /// A node's secret keys. They are wiped from memory when dropped.
 pub struct NodeKeys {
-    identity: SigningKey,
+    identity: SecretKey,
     vote_key: VoteKey,
     vote_secret: Option<VoteSecret>,
     /// The vote keys of its rotations, oldest first. Each register uses the one that its roster names.
@@ -183,7 +183,7 @@ impl NodeKeys {
     /// The keys of a node whose votes a separate signer signs.
     pub fn without_vote_secret(identity: [u8; 32], vote_key: VoteKey, encryption: [u8; 32]) -> Self {
         Self {
-            identity: SigningKey::from_bytes(&identity),
+            identity: SecretKey::from_seed(&identity),
             vote_key,
             vote_secret: None,
             later_vote_secrets: RwLock::default(),
@@ -194,7 +194,7 @@ impl NodeKeys {
 
     /// The node's id.
     pub fn id(&self) -> NodeId {
-        NodeId(self.identity.verifying_key().to_bytes())
+        NodeId(self.identity.plain().verifying_key().to_bytes())
     }
 
     /// The first key that signs votes, unless a separate signer has it.
@@ -223,7 +223,7 @@ impl NodeKeys {
 
     /// The identity key, for signing governance transactions. Its address is [`NodeId::address`].
     pub fn as_wallet(&self) -> WalletKey {
-        WalletKey::from_seed(self.identity.as_bytes())
+        WalletKey::from_seed(self.identity.plain().as_bytes())
     }
 
     /// The public keys, for a roster, with the newest vote key.

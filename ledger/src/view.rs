@@ -64,7 +64,10 @@ pub(crate) fn leaf(name: &str, value: &Value, next_salt: &mut dyn FnMut() -> Dig
             object_leaf(&salt, name, &merkle_root(&leaves))
         }
         _ => {
-            Domain::ViewValue.hash(&[salt.as_bytes(), name.as_bytes(), &serde_json::to_vec(value).unwrap_or_default()])
+            let mut json = Vec::with_capacity(value.as_str().map_or(0, str::len) + 32);
+            // Writing a value to memory cannot fail.
+            let _ = serde_json::to_writer(&mut json, value);
+            Domain::ViewValue.hash(&[salt.as_bytes(), name.as_bytes(), &json])
         }
     }
 }

@@ -5,19 +5,20 @@ use std::str::FromStr;
 
 use bech32::primitives::decode::CheckedHrpstring;
 use bech32::{Bech32m, Hrp};
-use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use ed25519_dalek::VerifyingKey;
 use rand::CryptoRng;
 use zeroize::Zeroizing;
 
 use crate::cipher::DecryptionKey;
 use crate::domain::Domain;
 use crate::ids::textual_id;
+use crate::signing::SecretKey;
 use crate::{CipherError, EncryptionKey, IdError, Signature, recent};
 
 const PREFIX: Hrp = Hrp::parse_unchecked("dkt");
 
 /// A wallet's Ed25519 public key, written in Bech32m, whose checksum catches typing mistakes.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Address([u8; 32]);
 
 textual_id!(Address);
@@ -69,17 +70,17 @@ impl FromStr for Address {
 
 /// A wallet's secret key. It is wiped from memory when dropped.
 #[derive(Clone)]
-pub struct WalletKey(SigningKey);
+pub struct WalletKey(SecretKey);
 
 impl WalletKey {
     /// The key for an Ed25519 seed.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
-        Self(SigningKey::from_bytes(seed))
+        Self(SecretKey::from_seed(seed))
     }
 
     /// The wallet's address.
     pub fn address(&self) -> Address {
-        Address(self.0.verifying_key().to_bytes())
+        Address(self.0.plain().verifying_key().to_bytes())
     }
 
     /// Signs any bytes, under a tag that keeps the signature from passing for a transaction's.
@@ -89,12 +90,12 @@ impl WalletKey {
 
     /// Undoes [`Address::encrypt`].
     pub fn decrypt(&self, message: &[u8]) -> Result<Zeroizing<Vec<u8>>, CipherError> {
-        let key = DecryptionKey::from_scalar(&Zeroizing::new(self.0.to_scalar_bytes()))?;
+        let key = DecryptionKey::from_scalar(&Zeroizing::new(self.0.plain().to_scalar_bytes()))?;
         key.decrypt(Domain::WalletEncryption, self.address().as_bytes(), message)
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {
-        Signature::from_bytes(self.0.sign(message).to_bytes())
+        Signature::from_bytes(self.0.sign(message))
     }
 }
 

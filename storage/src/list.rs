@@ -3,7 +3,7 @@
 pub(crate) mod bundle;
 pub(crate) mod tree;
 
-use docketd_ledger::{Address, BlueprintId, End, InstanceId, Position, TransactionId};
+use docketd_ledger::{Address, BlueprintId, Digest, End, InstanceId, Position, TransactionId};
 
 use self::bundle::Run;
 use crate::table::{self, Key};
@@ -73,7 +73,7 @@ pub(crate) fn item(ordinal: u64, opening: usize) -> u64 {
 }
 
 pub(crate) fn history_of(instance: &InstanceId) -> bundle::Subject {
-    (b'h', *instance.as_bytes())
+    (b'h', Digest::from_bytes(*instance.as_bytes()))
 }
 
 impl Stage {
@@ -94,13 +94,13 @@ impl List {
     pub(crate) fn run(&self) -> Option<Run<'_>> {
         let (subject, name) = match self {
             Self::Transactions { blueprint, wallet } => {
-                let subject = wallet.map_or((b'a', [0; 32]), |wallet| (b'w', *wallet.as_bytes()));
-                (subject, blueprint.as_ref().map(BlueprintId::as_bytes))
+                let (kind, id) = wallet.map_or((b'a', [0; 32]), |wallet| (b'w', *wallet.as_bytes()));
+                ((kind, Digest::from_bytes(id)), blueprint.as_ref().map(BlueprintId::as_bytes))
             }
             Self::History { instance, wallet } => (history_of(instance), wallet.as_ref().map(Address::as_bytes)),
             _ => return None,
         };
-        Some(Run { subject, name: name.map_or(&[], |name| name) })
+        Some(Run { subject, name })
     }
 
     /// A tree's. The first three bytes fix the length, so no name is the start of another.

@@ -208,7 +208,7 @@ impl Records for RegisterStore {
     }
 
     fn instance(&self, instance: &InstanceId) -> Result<Option<Instance>, ReadError> {
-        Ok(self.store.decoded(&self.key(table::INSTANCES, &[instance.as_bytes()]), Instance::decode)?)
+        Ok(self.store.instance(&self.key(table::INSTANCES, &[instance.as_bytes()]))?)
     }
 
     fn state(&self, instance: &InstanceId) -> Result<Option<Vec<u8>>, ReadError> {

@@ -9,13 +9,14 @@ mod upkeep;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use docketd_consensus::Instance;
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
 use rocksdb::{ColumnFamily, DB, IteratorMode, PrefixRange, ReadOptions, WriteBatch, WriteOptions};
 
 use self::migration::FORMAT_VERSION;
 use self::options::{database_options, families};
 pub use self::rotation::Rotation;
-use self::rows::Rows;
+use self::rows::{Rows, Value};
 use crate::feed::Numberings;
 use crate::table::{self, Caching, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
@@ -47,7 +48,7 @@ pub(crate) struct Batch<'a> {
     store: &'a Store,
     writes: WriteBatch,
     /// What it does to rows that are kept in memory.
-    cached: Vec<(Vec<u8>, Option<bytes::Bytes>)>,
+    cached: Vec<(Vec<u8>, Option<Value>)>,
 }
 
 /// A key, less the start that was asked for, and its value.
@@ -164,14 +165,18 @@ impl Store {
     }
 
     pub(crate) fn get_shared(&self, key: &Key) -> Result<Option<bytes::Bytes>, StoreError> {
-        if let Some(value) = (key.table.caching != Caching::Never).then(|| self.0.rows.get(&key.bytes)).flatten() {
+        if let Some(value) = (key.table.caching != Caching::Never).then(|| self.0.rows.bytes(&key.bytes)).flatten() {
             return Ok(Some(value));
         }
         let value = self.read(key)?.map(bytes::Bytes::from);
-        if key.table.caching == Caching::WhenRead && value.is_some() {
-            self.0.rows.keep([(key.bytes.clone(), value.clone())]);
+        if let Some(value) = value.as_ref().filter(|_| key.table.caching == Caching::WhenRead) {
+            self.0.rows.keep(key.bytes.clone(), value.clone());
         }
         Ok(value)
+    }
+
+    pub(crate) fn instance(&self, key: &Key) -> Result<Option<Instance>, StoreError> {
+        self.0.rows.instance(&key.bytes).map_or_else(|| self.decoded(key, Instance::decode), |kept| Ok(Some(kept)))
     }
 
     fn read(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
@@ -247,17 +252,28 @@ impl Snapshot<'_> {
 }
 
 impl Batch<'_> {
-    /// A secret value is bound to its key, so that it cannot be moved to another.
     pub(crate) fn put(&mut self, key: &Key, value: &[u8]) -> Result<(), StoreError> {
+        if key.table.caching == Caching::WhenWritten {
+            self.cached.push((key.bytes.clone(), Some(Value::Bytes(bytes::Bytes::copy_from_slice(value)))));
+        }
+        self.put_on_disk(key, value)
+    }
+
+    pub(crate) fn put_instance(&mut self, key: Key, instance: &Instance) -> Result<(), StoreError> {
+        let value = instance.encode();
+        self.put_on_disk(&key, &value)?;
+        self.cached.push((key.bytes, Some(Value::Instance(Box::new(instance.clone()), value.len()))));
+        Ok(())
+    }
+
+    /// A secret value is bound to its key, so that it cannot be moved to another.
+    fn put_on_disk(&mut self, key: &Key, value: &[u8]) -> Result<(), StoreError> {
         let family = self.store.family(key.table.family)?;
         if key.table.is_secret {
             let sealed = self.store.0.master_key.encrypt(&key.bytes, value, &mut rand::rng());
             self.writes.put_cf(family, &key.bytes, sealed.map_err(StoreError::damaged(key.table.name))?);
         } else {
             self.writes.put_cf(family, &key.bytes, value);
-        }
-        if key.table.caching == Caching::WhenWritten {
-            self.cached.push((key.bytes.clone(), Some(bytes::Bytes::copy_from_slice(value))));
         }
         Ok(())
     }
@@ -276,9 +292,9 @@ impl Batch<'_> {
         let mut options = WriteOptions::default();
         options.set_sync(sync);
         let Shared { db, rows, .. } = self.store.0.as_ref();
-        rows.forget(self.cached.iter().map(|(key, _)| key.as_slice()));
+        let write = rows.announce(self.cached);
         db.write_opt(self.writes, &options).map_err(|cause| self.store.report(StoreError::Write(cause)))?;
-        rows.keep(self.cached);
+        rows.confirm(write);
         Ok(())
     }
 }

@@ -136,9 +136,16 @@ pub(crate) fn size(value: &(impl Serialize + ?Sized)) -> usize {
 
 /// The same for a value. Most of a payload's bytes are in strings that need no escape, and those are only scanned.
 pub(crate) fn size_of(value: &Value) -> usize {
-    let needs_escape =
-        |text: &str| text.bytes().fold(false, |found, byte| found | matches!(byte, b'"' | b'\\' | ..0x20));
-    value.as_str().filter(|text| !needs_escape(text)).map_or_else(|| size(value), |text| text.len() + 2)
+    value.as_str().filter(|text| plain_length(text) == text.len()).map_or_else(|| size(value), |text| text.len() + 2)
+}
+
+/// How many bytes come before the first that a JSON string must escape. The compiler tests a whole block at once.
+fn plain_length(text: &str) -> usize {
+    const BLOCK_BYTES: usize = 16;
+    let is_special = |byte: &u8| matches!(byte, b'"' | b'\\' | ..0x20);
+    let is_plain = |block: &&[u8; BLOCK_BYTES]| !block.iter().fold(false, |found, byte| found | is_special(byte));
+    let skipped = text.as_bytes().as_chunks().0.iter().take_while(is_plain).count() * BLOCK_BYTES;
+    text.as_bytes().iter().skip(skipped).position(is_special).map_or(text.len(), |at| skipped + at)
 }
 
 /// How many arrays and objects stand one inside another.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Number, Value};
 
-use super::{Cause, Error, Outline};
+use super::{Cause, Error, Outline, plain_length};
 use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS, MAX_NUMBER_EXPONENT};
 use crate::pointer::Path;
 
@@ -162,7 +162,7 @@ impl<'t> Parser<'t> {
         let mut out = String::new();
         self.at += 1;
         loop {
-            out.push_str(self.take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)));
+            out.push_str(self.take(plain_length(self.rest())));
             match self.peek() {
                 Some(b'"') => {
                     self.at += 1;
@@ -259,9 +259,13 @@ impl<'t> Parser<'t> {
 
     fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'t str {
         let rest = self.rest();
-        let len = rest.bytes().position(|byte| !wanted(byte)).unwrap_or(rest.len());
-        self.at += len;
-        rest.get(..len).unwrap_or_default()
+        self.take(rest.bytes().position(|byte| !wanted(byte)).unwrap_or(rest.len()))
+    }
+
+    fn take(&mut self, length: usize) -> &'t str {
+        let taken = self.rest().get(..length).unwrap_or_default();
+        self.at += length;
+        taken
     }
 
     fn expected(&self, path: &Path<'_>, what: &'static str) -> Error {

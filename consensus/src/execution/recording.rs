@@ -31,7 +31,7 @@ impl Draft<'_> {
                 let instance = Instance {
                     blueprint: start.blueprint,
                     version: start.version,
-                    bindings: start.bindings.clone(),
+                    bindings: start.bindings.as_slice().into(),
                     accepted_issuers: start.accepted_issuers.clone(),
                     position,
                     latest: id,

@@ -69,7 +69,9 @@ impl Validator {
         outline: Outline,
     ) -> Result<(), Halt> {
         let (hash, heard) = (proposal.message.value.0, &self.outlines.heard);
-        if heard.len() == MOST_HEARD || heard.contains(&hash) || !self.is_timely(step, &proposal, outline.header.time_ms)
+        if heard.len() == MOST_HEARD
+            || heard.contains(&hash)
+            || !self.is_timely(step, &proposal, outline.header.time_ms)
         {
             return Ok(());
         }
@@ -106,7 +108,8 @@ impl Validator {
             return Ok(None);
         }
         let mut draft = self.draft(step, header.time_ms);
-        let entries = draft.fill(transactions.iter().filter_map(|id| self.pool.get(id)), &self.book, transactions.len())?;
+        let entries =
+            draft.fill(transactions.iter().filter_map(|id| self.pool.get(id)), &self.book, transactions.len())?;
         if entries.len() != transactions.len() {
             return Ok(None);
         }

@@ -132,9 +132,16 @@ fn is_sealed_on_the_word_of(readers: &[usize], change: fn(&mut Position, &mut Di
         Docket::after(register, simulator.nodes[2].disk.dockets[1].docket.header(), simulator.wall_ms(), vec![entry]);
     let offer = Offer { register, number: 3, round: 0, valid_round: None, docket: docket.hash() };
     let signature = offer.sign(simulator.nodes[proposer].keys.vote_secret().unwrap()).to_field();
-    let frame = simulator
-        .tap
-        .frame(2, Gossip::Proposal(wire::Proposal { round: 0, valid_round: None, signature, docket: docket.encode(), outline: Default::default() }));
+    let frame = simulator.tap.frame(
+        2,
+        Gossip::Proposal(wire::Proposal {
+            round: 0,
+            valid_round: None,
+            signature,
+            docket: docket.encode(),
+            outline: Default::default(),
+        }),
+    );
     simulator.gossip(proposer, &frame);
     simulator.run_for(10_000);
     simulator.height(2) == 3

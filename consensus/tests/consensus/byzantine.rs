@@ -79,7 +79,8 @@ impl Scene {
             docket: docket.hash(),
         };
         let signature = offer.sign(self.simulator.nodes[LIAR].keys.vote_secret().unwrap()).to_field();
-        let proposal = wire::Proposal { round, valid_round: None, signature, docket: docket.encode(), outline: Bytes::new() };
+        let proposal =
+            wire::Proposal { round, valid_round: None, signature, docket: docket.encode(), outline: Bytes::new() };
         self.simulator.tap.frame(2, Gossip::Proposal(proposal))
     }
 

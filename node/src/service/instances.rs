@@ -92,7 +92,13 @@ impl Service {
     ) -> Reply<model::Instance> {
         let current_actions = self.open_actions(register, &instance, &instance.position)?;
         let Instance { blueprint, version, bindings, accepted_issuers, position, .. } = instance;
-        let start = Start { blueprint, version, version_hash: Default::default(), bindings, accepted_issuers };
+        let start = Start {
+            blueprint,
+            version,
+            version_hash: Default::default(),
+            bindings: bindings.to_vec(),
+            accepted_issuers,
+        };
         Ok(model::Instance {
             status: TransactionStatus::Sealed,
             state: match position.end {

@@ -182,8 +182,13 @@ fn malformed_messages(member: &Rogue, transaction: &Transaction, height: u64) ->
         signature: signature.clone(),
     };
     let votes = |count| wire::encode(&wire::VoteSet { votes: vec![vote.clone(); count], ends_round: true });
-    let proposal =
-        |round, docket| wire::Proposal { round, valid_round: Some(round), signature: signature.clone(), docket, outline: Bytes::new() };
+    let proposal = |round, docket| wire::Proposal {
+        round,
+        valid_round: Some(round),
+        signature: signature.clone(),
+        docket,
+        outline: Bytes::new(),
+    };
     let forged = signer::altered(transaction, |raw| flip_last_bit(&mut raw.signature));
 
     let well_formed = [

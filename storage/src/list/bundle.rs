@@ -6,7 +6,9 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use docketd_ledger::Digest;
 use docketd_ledger::wire::{self, ListBundle, ListTail};
+use prost::encoding::{decode_varint, encode_varint};
 
 use crate::store::Batch;
 use crate::table::{self, Key};
@@ -21,17 +23,17 @@ const MAX_FIELDS: usize = TAILS_PER_ROW + 1_000;
 /// One list: what it is about, and which of the lists about that it is.
 pub(crate) struct Run<'a> {
     pub(crate) subject: Subject,
-    pub(crate) name: &'a [u8],
+    pub(crate) name: Option<&'a [u8; 32]>,
 }
 
 /// A letter for the kind, and an id.
-pub(crate) type Subject = (u8, [u8; 32]);
+pub(crate) type Subject = (u8, Digest);
 
 /// The bundles that a docket changes.
 pub(crate) struct Bundles<'a> {
     register: &'a RegisterStore,
     /// With a name, if the row is that list's own.
-    rows: BTreeMap<(Subject, Vec<u8>), ListBundle>,
+    rows: BTreeMap<(Subject, Option<Digest>), ListBundle>,
     pages: Vec<(Key, Vec<u8>)>,
 }
 
@@ -40,14 +42,15 @@ impl RegisterStore {
     pub(crate) fn read_run(&self, run: &Run<'_>, skip: u64, take: usize) -> Result<(u64, Vec<u64>), StoreError> {
         let mut bundle = self.bundle(run.subject, &[])?;
         if is_elsewhere(&bundle, run) {
-            bundle = self.bundle(run.subject, run.name)?;
+            bundle = self.bundle(run.subject, run.name())?;
         }
-        let tail = bundle.tails.into_iter().find(|tail| tail.name == run.name).unwrap_or_default();
-        let (length, mut ordinals) = (tail.pages * PAGE + tail.ordinals.len() as u64, Vec::new());
+        let tail = bundle.tails.into_iter().find(|tail| tail.name == run.name()).unwrap_or_default();
+        let latest = ordinals_of(&tail)?;
+        let (length, mut ordinals) = (tail.pages * PAGE + latest.len() as u64, Vec::new());
         let end = skip.saturating_add(take as u64).min(length);
         for page in (skip / PAGE..end.div_ceil(PAGE)).filter(|_| skip < end) {
             if page == tail.pages {
-                ordinals.extend(&tail.ordinals);
+                ordinals.extend(&latest);
             } else {
                 let row =
                     self.store.get(&self.page_key(run, page))?.ok_or_else(|| StoreError::missing(table::PAGES.name))?;
@@ -63,17 +66,29 @@ impl RegisterStore {
     }
 
     fn bundle_key(&self, (kind, id): Subject, name: &[u8]) -> Key {
-        self.key(table::BUNDLES, &[&[kind], &id, name])
+        self.key(table::BUNDLES, &[&[kind], id.as_bytes(), name])
     }
 
-    fn page_key(&self, Run { subject: (kind, id), name }: &Run<'_>, page: u64) -> Key {
-        self.key(table::PAGES, &[&[*kind], id, name, &page.to_be_bytes()])
+    fn page_key(&self, run @ Run { subject: (kind, id), .. }: &Run<'_>, page: u64) -> Key {
+        self.key(table::PAGES, &[&[*kind], id.as_bytes(), run.name(), &page.to_be_bytes()])
     }
 }
 
 /// The list with no name is the first about any subject, so it is never elsewhere.
 fn is_elsewhere(bundle: &ListBundle, run: &Run<'_>) -> bool {
-    bundle.tails.len() >= TAILS_PER_ROW && bundle.tails.iter().all(|tail| tail.name != run.name)
+    bundle.tails.len() >= TAILS_PER_ROW && bundle.tails.iter().all(|tail| tail.name != run.name())
+}
+
+fn ordinals_of(tail: &ListTail) -> Result<Vec<u64>, StoreError> {
+    let mut rest = tail.ordinals.as_ref();
+    let ordinals = std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_varint(&mut rest)));
+    ordinals.collect::<Result<_, _>>().map_err(StoreError::damaged(table::BUNDLES.name))
+}
+
+impl Run<'_> {
+    fn name(&self) -> &[u8] {
+        self.name.map_or(&[], |name| name)
+    }
 }
 
 impl<'a> Bundles<'a> {
@@ -82,14 +97,14 @@ impl<'a> Bundles<'a> {
     }
 
     pub(crate) fn about(&mut self, subject: Subject) -> Result<&mut ListBundle, StoreError> {
-        self.row(subject, &[])
+        self.row(subject, None)
     }
 
-    fn row(&mut self, subject: Subject, name: &[u8]) -> Result<&mut ListBundle, StoreError> {
+    fn row(&mut self, subject: Subject, name: Option<&[u8; 32]>) -> Result<&mut ListBundle, StoreError> {
         use std::collections::btree_map::Entry;
-        Ok(match self.rows.entry((subject, name.to_vec())) {
+        Ok(match self.rows.entry((subject, name.copied().map(Digest::from_bytes))) {
             Entry::Occupied(row) => row.into_mut(),
-            Entry::Vacant(row) => row.insert(self.register.bundle(subject, name)?),
+            Entry::Vacant(row) => row.insert(self.register.bundle(subject, name.map_or(&[], |name| name))?),
         })
     }
 
@@ -98,14 +113,18 @@ impl<'a> Bundles<'a> {
         if is_elsewhere(bundle, run) {
             bundle = self.row(run.subject, run.name)?;
         }
-        let tail = match bundle.tails.iter_mut().find(|tail| tail.name == run.name) {
+        let tail = match bundle.tails.iter_mut().find(|tail| tail.name == run.name()) {
             Some(tail) => tail,
-            None => bundle.tails.push_mut(ListTail { name: Bytes::copy_from_slice(run.name), ..ListTail::default() }),
+            None => bundle.tails.push_mut(ListTail { name: Bytes::copy_from_slice(run.name()), ..ListTail::default() }),
         };
-        tail.ordinals.push(ordinal);
-        if tail.ordinals.len() as u64 == PAGE {
-            let (page, row) = (tail.pages, tail.ordinals.drain(..).flat_map(u64::to_be_bytes).collect());
-            tail.pages += 1;
+        let mut ordinals = Vec::with_capacity(tail.ordinals.len() + prost::encoding::encoded_len_varint(ordinal));
+        ordinals.extend_from_slice(&tail.ordinals);
+        encode_varint(ordinal, &mut ordinals);
+        tail.ordinals = ordinals.into();
+        // Only the last byte of a varint is under 128.
+        if tail.ordinals.iter().filter(|byte| **byte < 128).count() as u64 == PAGE {
+            let (page, row) = (tail.pages, ordinals_of(tail)?.into_iter().flat_map(u64::to_be_bytes).collect());
+            (tail.pages, tail.ordinals) = (page + 1, Bytes::new());
             self.pages.push((self.register.page_key(run, page), row));
         }
         Ok(())
@@ -113,7 +132,8 @@ impl<'a> Bundles<'a> {
 
     pub(crate) fn write(self, batch: &mut Batch<'_>) -> Result<(), StoreError> {
         self.pages.iter().try_for_each(|(key, row)| batch.put(key, row))?;
-        let put = |((subject, name), bundle): (&(Subject, Vec<u8>), _)| {
+        let put = |((subject, name), bundle): (&(Subject, Option<Digest>), _)| {
+            let name = name.as_ref().map_or(&[][..], |name| name.as_bytes());
             batch.put(&self.register.bundle_key(*subject, name), &wire::encode(bundle))
         };
         self.rows.iter().try_for_each(put)

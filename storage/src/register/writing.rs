@@ -135,7 +135,7 @@ impl RegisterStore {
             batch.put(&table::BLUEPRINT_REGISTERS.key(&[blueprint.as_bytes(), self.id.as_bytes()]), &[])?;
         }
         for (id, instance) in &changes.instances {
-            batch.put(&self.key(table::INSTANCES, &[id.as_bytes()]), &instance.encode())?;
+            batch.put_instance(self.key(table::INSTANCES, &[id.as_bytes()]), instance)?;
             if instance.started_ms == instance.updated_ms {
                 batch.put(&table::INSTANCE_REGISTERS.key(&[id.as_bytes()]), self.id.as_bytes())?;
             }

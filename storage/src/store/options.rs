@@ -1,13 +1,36 @@
 //! How RocksDB is tuned.
 
+use std::sync::Once;
+
 use rocksdb::{
-    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamilyDescriptor, DBCompressionType, DBRecoveryMode, Options,
+    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamilyDescriptor, DBCompressionType, DBRecoveryMode, Env,
+    Options,
 };
 
 use super::MIB;
 use crate::table::Family;
 
+/// A thread this nice gets a tenth of what another does, while both want a core.
+const BACKGROUND_NICENESS: i32 = 10;
+
+/// Starts the threads that flush and compact, so that they give way to sealing but cannot starve. RocksDB itself offers
+/// only the lowest priority. On Linux, niceness belongs to a thread, and passes to those that it starts.
+fn start_background_threads() {
+    static STARTED: Once = Once::new();
+    let start = || {
+        if let (Ok(_), Ok(mut environment)) = (rustix::process::nice(BACKGROUND_NICENESS), Env::new()) {
+            environment.set_high_priority_background_threads(1);
+            environment.set_low_priority_background_threads(1);
+        }
+    };
+    // If this fails, RocksDB starts them as usual.
+    STARTED.call_once(|| drop(std::thread::Builder::new().spawn(start).map(std::thread::JoinHandle::join)));
+}
+
 pub(super) fn database_options() -> Options {
+    if cfg!(target_os = "linux") {
+        start_background_threads();
+    }
     let mut options = Options::default();
     // A torn last record was never acknowledged. Damage before it must be an error: RocksDB's default would
     // silently drop everything after it.
@@ -17,6 +40,8 @@ pub(super) fn database_options() -> Options {
     options.set_db_write_buffer_size(48 * MIB);
     // A waiting writer sleeps. Spinning would take the core from the one that it waits for.
     options.set_enable_write_thread_adaptive_yield(false);
+    // A table goes to disk as it is written, so that no sync of the log waits behind the whole of it.
+    options.set_bytes_per_sync(MIB as u64);
     options.set_max_open_files(256);
     options.set_keep_log_file_num(4);
     options.set_max_log_file_size(8 * MIB);

@@ -1,11 +1,12 @@
 //! The rows that sealing reads again and again, kept decrypted in memory.
 //!
-//! A row that can change enters only when it is written, and is taken out for as long as a write of it is under way.
-//! So no reader ever finds here what the database no longer has.
+//! A row that can change enters only when it is written, and is hidden for as long as that write is under way. So no
+//! reader ever finds here what the database does not have.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
+use docketd_consensus::Instance;
 use lru::LruCache;
 
 use super::MIB;
@@ -13,40 +14,60 @@ use super::MIB;
 const CAPACITY_BYTES: usize = 24 * MIB;
 const LARGEST_ROW_BYTES: usize = 64 * 1024;
 /// About what the map itself takes for a row.
-const ROW_OVERHEAD_BYTES: usize = 128;
+const ROW_OVERHEAD_BYTES: usize = 160;
 
 pub(super) struct Rows(Mutex<Kept>);
 
+/// What a row holds.
+pub(super) enum Value {
+    Bytes(Bytes),
+    /// Each action reads its instance several times. With the length of its stored form.
+    Instance(Box<Instance>, usize),
+}
+
+/// A write that has been announced. Its rows stay hidden unless it is confirmed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Write(u64);
+
 struct Kept {
-    rows: LruCache<Vec<u8>, Bytes>,
+    rows: LruCache<Vec<u8>, (Value, Option<Write>)>,
     bytes: usize,
+    writes: u64,
+    under_way: Vec<Write>,
 }
 
 impl Default for Rows {
     fn default() -> Self {
-        Self(Mutex::new(Kept { rows: LruCache::unbounded(), bytes: 0 }))
+        Self(Mutex::new(Kept { rows: LruCache::unbounded(), bytes: 0, writes: 0, under_way: Vec::new() }))
     }
 }
 
 impl Rows {
-    pub(super) fn get(&self, key: &[u8]) -> Option<Bytes> {
-        self.lock().rows.get(key).cloned()
+    pub(super) fn bytes(&self, key: &[u8]) -> Option<Bytes> {
+        if let Value::Bytes(bytes) = self.lock().get(key)? { Some(bytes.clone()) } else { None }
     }
 
-    pub(super) fn forget<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
-        let mut kept = self.lock();
-        keys.for_each(|key| kept.remove(key));
+    pub(super) fn instance(&self, key: &[u8]) -> Option<Instance> {
+        if let Value::Instance(instance, _) = self.lock().get(key)? { Some(Instance::clone(instance)) } else { None }
     }
 
-    /// In order. A row with no value was deleted.
-    pub(super) fn keep(&self, rows: impl IntoIterator<Item = (Vec<u8>, Option<Bytes>)>) {
+    /// For a row that never changes.
+    pub(super) fn keep(&self, key: Vec<u8>, bytes: Bytes) {
+        self.lock().set(key, Some(Value::Bytes(bytes)), None);
+    }
+
+    /// Takes the rows of a write before it begins, in order. A row with no value is deleted.
+    pub(super) fn announce(&self, rows: Vec<(Vec<u8>, Option<Value>)>) -> Write {
         let mut kept = self.lock();
-        for (key, value) in rows {
-            match value.filter(|value| value.len() <= LARGEST_ROW_BYTES) {
-                Some(value) => kept.insert(key, value),
-                None => kept.remove(&key),
-            }
-        }
+        kept.writes += 1;
+        let write = Write(kept.writes);
+        kept.under_way.push(write);
+        rows.into_iter().for_each(|(key, value)| kept.set(key, value, Some(write)));
+        write
+    }
+
+    pub(super) fn confirm(&self, write: Write) {
+        self.lock().under_way.retain(|other| *other != write);
     }
 
     fn lock(&self) -> MutexGuard<'_, Kept> {
@@ -55,21 +76,60 @@ impl Rows {
 }
 
 impl Kept {
-    fn insert(&mut self, key: Vec<u8>, value: Bytes) {
-        self.bytes += size_of_row(&key, &value);
-        self.bytes -= self.rows.push(key, value).map_or(0, |(key, earlier)| size_of_row(&key, &earlier));
+    fn get(&mut self, key: &[u8]) -> Option<&Value> {
+        let (value, write) = self.rows.get(key)?;
+        write.is_none_or(|write| !self.under_way.contains(&write)).then_some(value)
+    }
+
+    fn set(&mut self, key: Vec<u8>, value: Option<Value>, write: Option<Write>) {
+        let earlier = match value.filter(|value| size_of_row(&key, value) <= LARGEST_ROW_BYTES) {
+            Some(value) => {
+                self.bytes += size_of_row(&key, &value);
+                self.rows.push(key, (value, write))
+            }
+            None => self.rows.pop_entry(&key),
+        };
+        self.bytes -= earlier.map_or(0, |(key, (value, _))| size_of_row(&key, &value));
         while self.bytes > CAPACITY_BYTES
-            && let Some((key, value)) = self.rows.pop_lru()
+            && let Some((key, (value, _))) = self.rows.pop_lru()
         {
             self.bytes -= size_of_row(&key, &value);
         }
     }
-
-    fn remove(&mut self, key: &[u8]) {
-        self.bytes -= self.rows.pop(key).map_or(0, |value| size_of_row(key, &value));
-    }
 }
 
-fn size_of_row(key: &[u8], value: &[u8]) -> usize {
-    key.len() + value.len() + ROW_OVERHEAD_BYTES
+fn size_of_row(key: &[u8], value: &Value) -> usize {
+    let value_bytes = match value {
+        Value::Bytes(bytes) => bytes.len(),
+        Value::Instance(_, stored_bytes) => size_of::<Instance>() + 2 * stored_bytes,
+    };
+    key.len() + value_bytes + ROW_OVERHEAD_BYTES
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn row(key: u8, bytes: &'static [u8]) -> (Vec<u8>, Option<Value>) {
+        (vec![key], Some(Value::Bytes(bytes.into())))
+    }
+
+    #[test]
+    fn a_row_shows_neither_its_old_value_nor_its_new_one_until_its_write_is_confirmed() {
+        let rows = Rows::default();
+        rows.confirm(rows.announce(vec![row(1, b"old"), row(2, b"gone"), row(3, b"other")]));
+        let write = rows.announce(vec![row(1, b"new"), (vec![2], None)]);
+        rows.confirm(rows.announce(vec![row(4, b"later")]));
+        let all = || [1, 2, 3, 4].map(|key| rows.bytes(&[key]).unwrap_or_default());
+        assert_eq!(all(), ["", "", "other", "later"]);
+        rows.confirm(write);
+        assert_eq!(all(), ["new", "", "other", "later"]);
+    }
+
+    #[test]
+    fn a_value_too_large_to_keep_takes_the_old_one_out() {
+        let rows = Rows::default();
+        rows.confirm(rows.announce(vec![row(1, b"old"), row(1, &[0; LARGEST_ROW_BYTES])]));
+        assert_eq!((rows.bytes(&[1]), rows.lock().bytes), (None, 0));
+    }
 }
