@@ -10,16 +10,16 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::middleware::{from_fn, from_fn_with_state};
+use axum::Router;
+use axum::middleware::from_fn_with_state;
 use axum::serve::Listener;
-use axum::{Extension, Router};
 use docketd_tenant::Tenant;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use self::connection::{Connection, close_if_unread};
+use self::connection::Connection;
 pub(crate) use self::edge::ClientAddress;
 pub use self::edge::{Edge, IpRange, Origin};
 pub use self::starting::Phase;
@@ -67,13 +67,12 @@ impl Server {
 
     /// Answers from `node` and `tenant` from now on.
     pub fn open(&self, node: Arc<dyn Node>, tenant: Tenant) -> io::Result<()> {
-        let app = router::build(node.clone(), tenant)?.layer(Extension(Stopping(self.stop.subscribe())));
-        self.switch_to(app.layer(from_fn_with_state(node, observe)));
+        self.switch_to(router::build(node.clone(), tenant)?.layer(from_fn_with_state(node, observe)));
         Ok(())
     }
 
     fn switch_to(&self, app: Router) {
-        drop(self.app.send_replace(self.edge.guard(app).layer(from_fn(close_if_unread))));
+        drop(self.app.send_replace(self.edge.guard(app)));
     }
 
     /// Makes [`Self::serve`] return within two seconds.

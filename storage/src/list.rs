@@ -3,9 +3,9 @@
 pub(crate) mod bundle;
 pub(crate) mod tree;
 
-use docketd_ledger::{Address, BlueprintId, Digest, End, InstanceId, Position, TransactionId};
+use docketd_ledger::{Address, BlueprintId, End, InstanceId, Position, TransactionId};
 
-use self::bundle::Run;
+use self::bundle::{Run, Subject};
 use crate::table::{self, Key};
 use crate::{RegisterStore, SealedEntry, StoreError};
 
@@ -72,10 +72,6 @@ pub(crate) fn item(ordinal: u64, opening: usize) -> u64 {
     ordinal << OPENING_BITS | opening as u64
 }
 
-pub(crate) fn history_of(instance: &InstanceId) -> bundle::Subject {
-    (b'h', Digest::from_bytes(*instance.as_bytes()))
-}
-
 impl Stage {
     /// The stage of an instance at this position.
     pub fn of(position: &Position) -> Self {
@@ -94,10 +90,11 @@ impl List {
     pub(crate) fn run(&self) -> Option<Run<'_>> {
         let (subject, name) = match self {
             Self::Transactions { blueprint, wallet } => {
-                let (kind, id) = wallet.map_or((b'a', [0; 32]), |wallet| (b'w', *wallet.as_bytes()));
-                ((kind, Digest::from_bytes(id)), blueprint.as_ref().map(BlueprintId::as_bytes))
+                (wallet.map_or(Subject::All, Subject::Wallet), blueprint.as_ref().map(BlueprintId::as_bytes))
             }
-            Self::History { instance, wallet } => (history_of(instance), wallet.as_ref().map(Address::as_bytes)),
+            Self::History { instance, wallet } => {
+                (Subject::Instance(*instance), wallet.as_ref().map(Address::as_bytes))
+            }
             _ => return None,
         };
         Some(Run { subject, name })

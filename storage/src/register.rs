@@ -3,6 +3,7 @@
 mod attachments;
 mod governance;
 mod indexing;
+mod instances;
 mod secrets;
 mod writing;
 
@@ -14,6 +15,7 @@ use docketd_ledger::{
 };
 use rocksdb::IteratorMode;
 
+pub(crate) use self::instances::{InstanceRow, Instances};
 pub use self::secrets::Salted;
 use crate::table::{self, Key, Table};
 use crate::{Store, StoreError};
@@ -208,11 +210,11 @@ impl Records for RegisterStore {
     }
 
     fn instance(&self, instance: &InstanceId) -> Result<Option<Instance>, ReadError> {
-        Ok(self.store.instance(&self.key(table::INSTANCES, &[instance.as_bytes()]))?)
+        Ok(self.read_instance(instance)?)
     }
 
     fn state(&self, instance: &InstanceId) -> Result<Option<Vec<u8>>, ReadError> {
-        Ok(self.store.get(&self.key(table::STATES, &[instance.as_bytes()]))?)
+        Ok(self.read_data(instance)?)
     }
 
     fn version(&self, blueprint: &BlueprintId, number: u32) -> Result<Option<Version>, ReadError> {

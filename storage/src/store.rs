@@ -9,7 +9,6 @@ mod upkeep;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use docketd_consensus::Instance;
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
 use rocksdb::{ColumnFamily, DB, IteratorMode, PrefixRange, ReadOptions, WriteBatch, WriteOptions};
 
@@ -18,6 +17,7 @@ use self::options::{database_options, families};
 pub use self::rotation::Rotation;
 use self::rows::{Rows, Value};
 use crate::feed::Numberings;
+use crate::register::InstanceRow;
 use crate::table::{self, Caching, Family, Key};
 use crate::{Feed, Local, RegisterStore, StoreError};
 
@@ -175,8 +175,19 @@ impl Store {
         Ok(value)
     }
 
-    pub(crate) fn instance(&self, key: &Key) -> Result<Option<Instance>, StoreError> {
-        self.0.rows.instance(&key.bytes).map_or_else(|| self.decoded(key, Instance::decode), |kept| Ok(Some(kept)))
+    pub(crate) fn instance<T>(&self, key: &Key, read: impl Fn(&InstanceRow) -> T) -> Result<Option<T>, StoreError> {
+        match self.0.rows.instance(&key.bytes, &read) {
+            Some(kept) => Ok(Some(kept)),
+            None => Ok(self.decoded(key, InstanceRow::decode)?.as_ref().map(read)),
+        }
+    }
+
+    /// The row to change, which is empty if there is none yet.
+    pub(crate) fn take_instance(&self, key: &Key) -> Result<Box<InstanceRow>, StoreError> {
+        match self.0.rows.take_instance(&key.bytes) {
+            Some(kept) => Ok(kept),
+            None => Ok(Box::new(self.decoded(key, InstanceRow::decode)?.unwrap_or_default())),
+        }
     }
 
     fn read(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
@@ -259,10 +270,10 @@ impl Batch<'_> {
         self.put_on_disk(key, value)
     }
 
-    pub(crate) fn put_instance(&mut self, key: Key, instance: &Instance) -> Result<(), StoreError> {
-        let value = instance.encode();
+    pub(crate) fn put_instance(&mut self, key: Key, row: Box<InstanceRow>) -> Result<(), StoreError> {
+        let value = row.encode();
         self.put_on_disk(&key, &value)?;
-        self.cached.push((key.bytes, Some(Value::Instance(Box::new(instance.clone()), value.len()))));
+        self.cached.push((key.bytes, Some(Value::Instance(row, value.len()))));
         Ok(())
     }
 

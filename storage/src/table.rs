@@ -69,7 +69,8 @@ pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::Arch
 pub(crate) const ORDER: Table = Table::plain("transaction order", Family::Chain, b'e');
 /// Register, list → the root of its tree. With a level and an item after that → a node of the tree.
 pub(crate) const LISTS: Table = Table::plain("list", Family::State, b'l').cached(Caching::WhenWritten);
-/// Register, subject → `ListBundle`. With a name after that, for a list that found no room there.
+/// Register, subject → `ListBundle`, but for an instance, whose row has it. With a name after that, for a list that found
+/// no room there.
 pub(crate) const BUNDLES: Table = Table::plain("bundle of lists", Family::State, b'b').cached(Caching::WhenWritten);
 /// Register, subject, name, number → a full page of a list.
 pub(crate) const PAGES: Table = Table::plain("page of a list", Family::Archive, b'p');
@@ -83,12 +84,12 @@ pub(crate) const REQUEST_AGES: Table = Table::plain("idempotency index", Family:
 pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::State, b'V').cached(Caching::WhenRead);
 /// Blueprint, register → nothing.
 pub(crate) const BLUEPRINT_REGISTERS: Table = Table::plain("blueprint index", Family::State, b'v');
-/// Register, instance → `InstanceRecord`.
-pub(crate) const INSTANCES: Table = Table::plain("instance", Family::State, b'I').cached(Caching::WhenWritten);
+/// Register, instance → `InstanceRow`.
+pub(crate) const INSTANCES: Table = Table::secret("instance", b'I').cached(Caching::WhenWritten);
 /// Instance → register.
 pub(crate) const INSTANCE_REGISTERS: Table =
     Table::plain("instance index", Family::State, b'i').cached(Caching::WhenRead);
-/// Register, instance → its data.
+/// Register, instance → its data, if that is too large for its row.
 pub(crate) const STATES: Table = Table::secret("instance data", b'S').cached(Caching::WhenWritten);
 /// Register, instance, step → the step's views, if they are small. With a wallet after that → one view's seed and bytes.
 pub(crate) const VIEWS: Table = Table::secret("view", b'W').archived();

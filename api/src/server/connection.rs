@@ -1,5 +1,6 @@
 //! One client's connection, and closing it without losing a reply.
 
+use std::convert::Infallible;
 use std::io;
 use std::net::IpAddr;
 use std::pin::pin;
@@ -12,7 +13,6 @@ use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::{HeaderValue, header};
-use axum::middleware::Next;
 use axum::response::Response;
 use futures::{StreamExt, stream};
 use hyper::body::Incoming;
@@ -74,10 +74,11 @@ impl Connection {
     }
 
     async fn answer(&mut self, socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> io::Result<()> {
-        let (app, peer) = (self.app.clone(), PeerAddress(self.peer));
+        let (app, peer, stopping) = (self.app.clone(), PeerAddress(self.peer), self.stopping.clone());
         let service = service_fn(move |mut request: Request<Incoming>| {
             request.extensions_mut().insert(peer);
-            TowerToHyperService::new(app.borrow().clone()).call(request)
+            request.extensions_mut().insert(stopping.clone());
+            close_if_unread(request.map(Body::new), TowerToHyperService::new(app.borrow().clone()))
         });
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_header_size(MAX_HEADER_BYTES);
@@ -109,9 +110,9 @@ async fn linger(stream: &mut TcpStream) -> io::Result<u64> {
 }
 
 /// Tells the client not to reuse a connection on which a request's body was left unread.
-pub(super) async fn close_if_unread(request: Request, next: Next) -> Response {
+async fn close_if_unread(request: Request, app: TowerToHyperService<Router>) -> Result<Response, Infallible> {
     if request.body().is_end_stream() {
-        return next.run(request).await;
+        return app.call(request).await;
     }
     let is_read = Arc::new(AtomicBool::new(false));
     let request = request.map(|body| {
@@ -122,9 +123,9 @@ pub(super) async fn close_if_unread(request: Request, next: Next) -> Response {
             Poll::Ready(chunk)
         }))
     });
-    let mut response = next.run(request).await;
+    let mut response = app.call(request).await?;
     if !is_read.load(Ordering::Relaxed) {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }
-    response
+    Ok(response)
 }

@@ -105,7 +105,7 @@ fn view_of(
     }
     for at in disclosure.pointers.keys() {
         let mut keys = pointer::keys(at);
-        let Some(Field::Value { value: top_level, .. }) = keys.next().and_then(|key| state.get(&*key)) else {
+        let Some(top_level) = keys.next().and_then(|key| state.get(&*key)?.shared()) else {
             continue;
         };
         if let Some(value) = pointer::follow(top_level, keys) {
@@ -117,9 +117,9 @@ fn view_of(
 }
 
 fn add_top_level(view: &mut View, key: &str, field: &Field, meter: &mut Meter) -> Result<(), Exhausted> {
-    if let Field::Value { value, size_bytes } = field {
+    if let Some(value) = field.shared() {
         let at = pointer::to_key(key);
-        meter.spend(FIELD_BYTES + json::size(&at) + size_bytes)?;
+        meter.spend(FIELD_BYTES + json::size(&at) + field.size_bytes())?;
         view.insert(at, value);
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 mod disclosure;
 mod dry_run;
+mod field;
 mod merged;
 mod payload;
 mod progress;
@@ -13,12 +14,12 @@ mod view;
 use serde_json::{Map, Value};
 
 pub use self::dry_run::{Calculated, Disclosed, NextAction, Routed};
+pub(crate) use self::field::{Field, Fields};
 pub use self::merged::MergedView;
 pub use self::progress::{End, Progress};
 pub use self::refusal::{Refusal, RefusalKind};
 pub(crate) use self::routing::Turn;
 pub use self::state::State;
-pub(crate) use self::state::{Field, Fields};
 pub use self::view::View;
 use crate::action_set::ActionSet;
 use crate::finding::{Finding, Findings, Quoted};

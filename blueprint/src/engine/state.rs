@@ -1,19 +1,13 @@
 //! The data of an instance, and how it is rewound.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
-use serde_json::Value;
-
-use super::{End, Refusal};
+use super::{End, Field, Fields, Refusal};
 use crate::json;
 use crate::limits::MAX_STATE_BYTES;
 use crate::model::ActionId;
 
 const FORMAT_VERSION: u8 = 1;
-/// How much deeper a value stands in the stored form than in a payload.
-const WRAPPING_LEVELS: usize = 4;
 /// The stored form of how branches have ended.
 const ENDS: [End; 3] = [End::Completed, End::NoRouteMatched, End::NoActionForParticipant];
 
@@ -28,18 +22,6 @@ pub struct State {
     checkpoints: Vec<Checkpoint>,
 }
 
-pub(crate) type Fields = BTreeMap<String, Field>;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Field {
-    Value {
-        value: Arc<Value>,
-        size_bytes: usize,
-    },
-    /// A calculation that failed. Whatever reads it fails too.
-    Failed,
-}
-
 /// The way back to just before a rejection's target last ran.
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Checkpoint {
@@ -47,31 +29,6 @@ struct Checkpoint {
     end: usize,
     /// What each key held then, for the keys written between then and the next checkpoint.
     undo: BTreeMap<String, Option<Field>>,
-}
-
-impl Field {
-    pub(super) fn new(value: Value) -> Self {
-        Self::Value { size_bytes: json::size_of(&value), value: Arc::new(value) }
-    }
-
-    pub(crate) fn value(&self) -> Option<&Value> {
-        match self {
-            Self::Value { value, .. } => Some(value),
-            Self::Failed => None,
-        }
-    }
-
-    fn from_json(stored: Value) -> Option<Self> {
-        let Value::Array(mut stored) = stored else { return None };
-        (stored.len() < 2).then(|| stored.pop().map_or(Self::Failed, Self::new))
-    }
-}
-
-/// `[value]`, or `[]` for a failed calculation.
-impl Serialize for Field {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.value())
-    }
 }
 
 impl State {
@@ -87,22 +44,14 @@ impl State {
         if bytes.len() > MAX_STATE_BYTES {
             return Err(malformed());
         }
-        Self::from_json(json::parse_nested(bytes, WRAPPING_LEVELS)?).ok_or_else(malformed)
-    }
-
-    fn from_json(stored: Value) -> Option<Self> {
-        let [version, started, end, Value::Object(fields), Value::Array(checkpoints)] = json::tuple(stored)? else {
-            return None;
-        };
-        let fields =
-            fields.into_iter().map(|(key, field)| Some((key, Field::from_json(field)?))).collect::<Option<_>>()?;
-        let checkpoints = checkpoints.into_iter().map(Checkpoint::from_json).collect::<Option<_>>()?;
-        (version == FORMAT_VERSION).then_some(Self {
-            started: started.as_bool()?,
-            end: end_from_json(&end)?,
-            fields,
-            checkpoints,
-        })
+        let (version, started, end, fields, checkpoints): (u8, _, _, _, Vec<_>) =
+            serde_json::from_slice(bytes).map_err(|_| malformed())?;
+        let checkpoints: Vec<_> =
+            checkpoints.into_iter().map(|(action, end, undo)| Checkpoint { action, end, undo }).collect();
+        let has_known_ends = checkpoints.iter().map(|point| point.end).chain([end]).all(|end| end < ENDS.len());
+        (version == FORMAT_VERSION && has_known_ends)
+            .then_some(Self { started, end, fields, checkpoints })
+            .ok_or_else(malformed)
     }
 
     pub(super) fn fields(&self) -> &Fields {
@@ -163,10 +112,8 @@ impl State {
     pub(super) fn check_size(&self) -> Result<(), Refusal> {
         const FRAME_BYTES: usize = 32;
         const PUNCTUATION_BYTES: usize = 6;
-        let entry = |key: &str, field: Option<&Field>| match field {
-            Some(Field::Value { size_bytes, .. }) => json::size(key) + PUNCTUATION_BYTES + size_bytes,
-            _ => json::size(key) + PUNCTUATION_BYTES,
-        };
+        let entry =
+            |key: &str, field: Option<&Field>| json::size(key) + PUNCTUATION_BYTES + field.map_or(0, Field::size_bytes);
         let undone =
             self.checkpoints.iter().flat_map(|point| &point.undo).map(|(key, field)| entry(key, field.as_ref()));
         let entries: usize = self.fields.iter().map(|(key, field)| entry(key, Some(field))).chain(undone).sum();
@@ -177,17 +124,4 @@ impl State {
         }
         Ok(())
     }
-}
-
-impl Checkpoint {
-    fn from_json(stored: Value) -> Option<Self> {
-        let [action, end, Value::Object(undo)] = json::tuple(stored)? else { return None };
-        let earlier = |field: Value| if field.is_null() { Some(None) } else { Field::from_json(field).map(Some) };
-        let undo = undo.into_iter().map(|(key, field)| Some((key, earlier(field)?))).collect::<Option<_>>()?;
-        Some(Self { action: action.as_i64()?, end: end_from_json(&end)?, undo })
-    }
-}
-
-fn end_from_json(stored: &Value) -> Option<usize> {
-    usize::try_from(stored.as_u64()?).ok().filter(|position| *position < ENDS.len())
 }

@@ -20,14 +20,9 @@ use crate::limits::{MAX_NESTING, MAX_NUMBER_CHARS};
 /// Refused are nesting deeper than 64, a repeated key, a number that no double can hold or of over 128 characters,
 /// and the keys that `serde_json` reserves for itself.
 pub fn parse(bytes: &[u8]) -> Result<Value, Error> {
-    parse_nested(bytes, 0)
-}
-
-/// Parses a format of our own, which wraps outside values in up to `wrapping` more levels.
-pub(crate) fn parse_nested(bytes: &[u8], wrapping: usize) -> Result<Value, Error> {
     let text =
         str::from_utf8(bytes).map_err(|error| Error::after(bytes, error.valid_up_to(), Cause::Encoding("UTF-8")))?;
-    parser::parse(text, parser::Syntax::Strict, MAX_NESTING + wrapping)
+    parser::parse(text, parser::Syntax::Strict, MAX_NESTING)
 }
 
 /// Parses JSON that may have comments and trailing commas.
@@ -175,10 +170,4 @@ pub(crate) const VALUE_WEIGHT: usize = 96;
 /// What a key adds to the weight of its value.
 pub(crate) fn entry_weight(key: &str) -> usize {
     64 + key.len()
-}
-
-/// The items of an array of exactly `N`.
-pub(crate) fn tuple<const N: usize>(value: Value) -> Option<[Value; N]> {
-    let Value::Array(items) = value else { return None };
-    items.try_into().ok()
 }

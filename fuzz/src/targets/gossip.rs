@@ -81,7 +81,7 @@ impl Member {
             Kind::Vote(vote) if vote.node == self.register.nodes[FAULTY].id().to_field() => {
                 Kind::Vote(sign_vote(self.register, FAULTY, vote))
             }
-            Kind::Proposal(offered) => {
+            Kind::Proposal(offered) if offered.outline.is_empty() => {
                 proposal(self.register, offered.round, offered.valid_round, &self.mend(offered.docket)?)
             }
             _ => return None,

@@ -25,8 +25,10 @@ use crate::clock;
 use crate::telemetry::Journey;
 
 /// The events of one step share one sync. A vote that one of them causes waits for the rest, so a step takes no
-/// further event after this long.
+/// further event this long after one that is urgent.
 const STEP_TIME: Duration = Duration::from_millis(20);
+/// Transactions alone hold up no vote. The more of them share a frame, the less their signatures cost to check.
+const BULK_STEP_TIME: Duration = Duration::from_millis(80);
 
 /// While many of its clients wait for a docket, a node lets the next ones gather: a millisecond for each so many.
 const PENDING_PER_GATHERING_MS: u64 = 4;
@@ -65,9 +67,14 @@ impl Driver {
             return;
         }
         let mut submissions: Submissions = Vec::new();
-        let (started, mut is_first) = (Instant::now(), true);
-        let next =
-            || (std::mem::take(&mut is_first) || started.elapsed() < STEP_TIME).then(|| lock(&register.inbox).pop())?;
+        let mut until = None;
+        let next = || {
+            let now = Instant::now();
+            let work = until.is_none_or(|until| now < until).then(|| lock(&register.inbox).pop())??;
+            let latest = now + if work.is_bulk() { BULK_STEP_TIME } else { STEP_TIME };
+            until = Some(latest.min(until.unwrap_or(latest)));
+            Some(work)
+        };
         let mut events = std::iter::from_fn(next).map(|work| match work {
             Work::FromPeer(_, event) => event,
             Work::Submit(transaction, admission) => {

@@ -72,7 +72,7 @@ impl Work {
         }
     }
 
-    fn is_bulk(&self) -> bool {
+    pub(super) fn is_bulk(&self) -> bool {
         match self {
             Self::Submit(..) | Self::FromPeer(_, Event::Pulled(..)) => true,
             Self::FromPeer(_, event) => matches!(event, Event::Gossip(_, message) if message.is_bulk()),

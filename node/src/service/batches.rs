@@ -54,10 +54,10 @@ impl Item for Transaction {
 
 impl Service {
     /// Gives one result for each item, in order. There are at most 1,000.
-    pub(super) async fn run_batch(
+    pub(super) async fn run_batch<I: Item>(
         &self,
         caller: &Caller,
-        items: Vec<impl Item>,
+        items: Vec<I>,
         terms: Terms,
     ) -> Reply<Vec<Reply<ActionReply>>> {
         let (deadline, items) = (Instant::now() + terms.wait, Arc::new(items));
@@ -105,7 +105,11 @@ impl Service {
         self.blocking(caller, move |service, caller| {
             service.keep_refusals(&claim, &results)?;
             let mut room_bytes = MAX_RESULTS_BYTES;
-            Ok(results.into_iter().map(|awaited| service.reply_to(caller, awaited?, &mut room_bytes)).collect())
+            let reply = |(awaited, item): (Reply<Awaited>, &I)| match item.sender() {
+                Some(_) => service.reply_as(caller, awaited?, true, &mut room_bytes),
+                None => service.reply_to(caller, awaited?, &mut room_bytes),
+            };
+            Ok(results.into_iter().zip(items.iter()).map(reply).collect())
         })
         .await
     }

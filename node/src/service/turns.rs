@@ -64,7 +64,11 @@ impl Service {
         terms: Terms,
     ) -> Reply<ActionReply> {
         let awaited = self.submit_once(caller, request, terms, Self::sign_turn).await?;
-        self.complete_reports(caller, awaited.unrun().into_iter().collect()).await;
+        let Some(unrun) = awaited.unrun() else {
+            // The caller has shown that they hold the wallet, and the rows to read were written a moment ago.
+            return self.reply_as(caller, awaited, true, &mut { MAX_RESULTS_BYTES });
+        };
+        self.complete_reports(caller, vec![unrun]).await;
         self.blocking(caller, move |service, caller| service.reply_to(caller, awaited, &mut { MAX_RESULTS_BYTES }))
             .await
     }

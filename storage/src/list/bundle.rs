@@ -6,10 +6,11 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use docketd_ledger::Digest;
 use docketd_ledger::wire::{self, ListBundle, ListTail};
+use docketd_ledger::{Address, Digest, InstanceId};
 use prost::encoding::{decode_varint, encode_varint};
 
+use crate::register::Instances;
 use crate::store::Batch;
 use crate::table::{self, Key};
 use crate::{RegisterStore, StoreError};
@@ -26,12 +27,17 @@ pub(crate) struct Run<'a> {
     pub(crate) name: Option<&'a [u8; 32]>,
 }
 
-/// A letter for the kind, and an id.
-pub(crate) type Subject = (u8, Digest);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Subject {
+    All,
+    Instance(InstanceId),
+    Wallet(Address),
+}
 
 /// The bundles that a docket changes.
 pub(crate) struct Bundles<'a> {
     register: &'a RegisterStore,
+    instances: Instances<'a>,
     /// With a name, if the row is that list's own.
     rows: BTreeMap<(Subject, Option<Digest>), ListBundle>,
     pages: Vec<(Key, Vec<u8>)>,
@@ -61,16 +67,21 @@ impl RegisterStore {
     }
 
     fn bundle(&self, subject: Subject, name: &[u8]) -> Result<ListBundle, StoreError> {
+        if let (Subject::Instance(id), []) = (subject, name) {
+            return self.read_history(&id);
+        }
         let decode = |bytes| wire::decode("a bundle of lists", bytes, MAX_FIELDS);
         Ok(self.store.decoded(&self.bundle_key(subject, name), decode)?.unwrap_or_default())
     }
 
-    fn bundle_key(&self, (kind, id): Subject, name: &[u8]) -> Key {
-        self.key(table::BUNDLES, &[&[kind], id.as_bytes(), name])
+    fn bundle_key(&self, subject: Subject, name: &[u8]) -> Key {
+        let (kind, id) = subject.parts();
+        self.key(table::BUNDLES, &[&[kind], &id, name])
     }
 
-    fn page_key(&self, run @ Run { subject: (kind, id), .. }: &Run<'_>, page: u64) -> Key {
-        self.key(table::PAGES, &[&[*kind], id.as_bytes(), run.name(), &page.to_be_bytes()])
+    fn page_key(&self, run: &Run<'_>, page: u64) -> Key {
+        let (kind, id) = run.subject.parts();
+        self.key(table::PAGES, &[&[kind], &id, run.name(), &page.to_be_bytes()])
     }
 }
 
@@ -85,6 +96,17 @@ fn ordinals_of(tail: &ListTail) -> Result<Vec<u64>, StoreError> {
     ordinals.collect::<Result<_, _>>().map_err(StoreError::damaged(table::BUNDLES.name))
 }
 
+impl Subject {
+    /// In keys: a letter for the kind, and an id.
+    fn parts(self) -> (u8, [u8; 32]) {
+        match self {
+            Self::All => (b'a', [0; 32]),
+            Self::Instance(id) => (b'h', *id.as_bytes()),
+            Self::Wallet(wallet) => (b'w', *wallet.as_bytes()),
+        }
+    }
+}
+
 impl Run<'_> {
     fn name(&self) -> &[u8] {
         self.name.map_or(&[], |name| name)
@@ -92,12 +114,15 @@ impl Run<'_> {
 }
 
 impl<'a> Bundles<'a> {
-    pub(crate) fn of(register: &'a RegisterStore) -> Self {
-        Self { register, rows: BTreeMap::new(), pages: Vec::new() }
+    pub(crate) fn of(register: &'a RegisterStore, instances: Instances<'a>) -> Self {
+        Self { register, instances, rows: BTreeMap::new(), pages: Vec::new() }
     }
 
     pub(crate) fn about(&mut self, subject: Subject) -> Result<&mut ListBundle, StoreError> {
-        self.row(subject, None)
+        match subject {
+            Subject::Instance(id) => self.instances.history(&id),
+            _ => self.row(subject, None),
+        }
     }
 
     fn row(&mut self, subject: Subject, name: Option<&[u8; 32]>) -> Result<&mut ListBundle, StoreError> {
@@ -136,6 +161,7 @@ impl<'a> Bundles<'a> {
             let name = name.as_ref().map_or(&[][..], |name| name.as_bytes());
             batch.put(&self.register.bundle_key(*subject, name), &wire::encode(bundle))
         };
-        self.rows.iter().try_for_each(put)
+        self.rows.iter().try_for_each(put)?;
+        self.instances.write(batch)
     }
 }

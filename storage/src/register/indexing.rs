@@ -10,8 +10,8 @@ use docketd_blueprint::Blueprint;
 use docketd_consensus::{Blueprints, Commit, Instance, ReadError, Records};
 use docketd_ledger::{Address, BlueprintId, Entry, InstanceId, Kind, Outcome, Position, TransactionId, wire};
 
-use super::IDS_PER_ROW;
-use crate::list::bundle::Bundles;
+use super::{IDS_PER_ROW, Instances};
+use crate::list::bundle::{Bundles, Subject};
 use crate::list::{self, tree::Editor};
 use crate::store::Batch;
 use crate::{List, RegisterStore, Stage, StoreError, table};
@@ -40,6 +40,7 @@ impl<'a> Indexer<'a> {
     pub(super) fn new(
         register: &'a RegisterStore,
         commit: &'a Commit,
+        instances: Instances<'a>,
         blueprints: &'a Blueprints,
     ) -> Result<Self, StoreError> {
         Ok(Self {
@@ -49,7 +50,7 @@ impl<'a> Indexer<'a> {
             first_ordinal: register.list(&List::ALL_TRANSACTIONS, 0, 0)?.0,
             ordinals: BTreeMap::new(),
             versions: BTreeMap::new(),
-            bundles: Bundles::of(register),
+            bundles: Bundles::of(register, instances),
             edits: BTreeMap::new(),
         })
     }
@@ -120,7 +121,7 @@ impl<'a> Indexer<'a> {
             (Kind::Act(turn) | Kind::Reject(turn), outcome) => {
                 let instance = self.instance(&turn.instance)?;
                 if let (Some(instance), Outcome::Advanced { position, .. }) = (&instance, outcome) {
-                    let history = self.bundles.about(list::history_of(&turn.instance))?;
+                    let history = self.bundles.about(Subject::Instance(turn.instance))?;
                     history.steps += 1;
                     step = history.steps;
                     self.advance(turn.instance, instance, (id, ordinal), position)?;
@@ -159,7 +160,7 @@ impl<'a> Indexer<'a> {
         let inbox_of = |action| instance.wallet_of(blueprint.as_ref()?.sender(action)?).map(List::Inbox);
         let kept: BTreeSet<_> =
             position.open.iter().filter(|open| open.opened_by != transaction).map(|open| open.action).collect();
-        let (open, edits) = (&mut self.bundles.about(list::history_of(&id))?.open, &mut self.edits);
+        let (open, edits) = (&mut self.bundles.about(Subject::Instance(id))?.open, &mut self.edits);
         let mut edit = |action, edit| inbox_of(action).map(|inbox| edits.entry(inbox).or_default().push(edit));
         for closed in open.extract_if(.., |open| !kept.contains(&open.action)) {
             edit(closed.action, Edit::Remove(closed.item));

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use docketd_consensus::{Blueprints, Changes, Commit, Effects, ProposalStatus, Publication, Replayed, Report, Writes};
 use docketd_ledger::{Address, Genesis, Transaction, TransactionId, wire};
 
+use super::Instances;
 use super::indexing::Indexer;
 use crate::store::Batch;
 use crate::{RegisterStore, RequestRecord, StoreError, table};
@@ -38,11 +39,12 @@ impl RegisterStore {
         self.put_log(&mut batch, log)?;
         if let Some(Replayed { run_height, changes, reports }) = replayed {
             self.put_changes(&mut batch, changes)?;
+            Instances::after(self, changes, &mut batch)?.write(&mut batch)?;
             self.put_run(&mut batch, Some(*run_height), reports)?;
         }
         let Some(commit) = commit else { return batch.write(effects.needs_sync() || !requests.is_empty()) };
         self.put_commit(&mut batch, commit)?;
-        let indexer = Indexer::new(self, commit, blueprints)?;
+        let indexer = Indexer::new(self, commit, Instances::after(self, &commit.changes, &mut batch)?, blueprints)?;
         let record = self.feed_record(commit, indexer.first_ordinal, pending)?;
         indexer.write(&mut batch)?;
         let feed = self.store.feed(self.owner()?);
@@ -128,20 +130,12 @@ impl RegisterStore {
         })
     }
 
+    /// All but the instances.
     fn put_changes(&self, batch: &mut Batch<'_>, changes: &Changes) -> Result<(), StoreError> {
         for ((blueprint, number), Publication { version, json }) in &changes.versions {
             batch.put(&self.key(table::VERSIONS, &[blueprint.as_bytes(), &number.to_be_bytes()]), &version.encode())?;
             batch.put(&self.key(table::BLUEPRINTS, &[version.hash.as_bytes()]), json)?;
             batch.put(&table::BLUEPRINT_REGISTERS.key(&[blueprint.as_bytes(), self.id.as_bytes()]), &[])?;
-        }
-        for (id, instance) in &changes.instances {
-            batch.put_instance(self.key(table::INSTANCES, &[id.as_bytes()]), instance)?;
-            if instance.started_ms == instance.updated_ms {
-                batch.put(&table::INSTANCE_REGISTERS.key(&[id.as_bytes()]), self.id.as_bytes())?;
-            }
-        }
-        for (id, state) in &changes.states {
-            batch.put(&self.key(table::STATES, &[id.as_bytes()]), state)?;
         }
         let mut steps =
             changes.disclosures.chunk_by(|one, next| (one.instance, one.step) == (next.instance, next.step));

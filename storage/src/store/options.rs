@@ -37,7 +37,7 @@ pub(super) fn database_options() -> Options {
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     options.set_max_total_wal_size(96 * MIB as u64);
     // For all families together, so that a burst of writes, as in catching up, does not fill each one's buffers.
-    options.set_db_write_buffer_size(48 * MIB);
+    options.set_db_write_buffer_size(staggered(48 * MIB));
     // A waiting writer sleeps. Spinning would take the core from the one that it waits for.
     options.set_enable_write_thread_adaptive_yield(false);
     // A table goes to disk as it is written, so that no sync of the log waits behind the whole of it.
@@ -46,6 +46,11 @@ pub(super) fn database_options() -> Options {
     options.set_keep_log_file_num(4);
     options.set_max_log_file_size(8 * MIB);
     options
+}
+
+/// Up to a quarter less. Validators store the same dockets, and would otherwise all be slowed by a flush at one moment.
+fn staggered(bytes: usize) -> usize {
+    rand::random_range(bytes - bytes / 4..=bytes)
 }
 
 pub(super) fn families() -> Vec<ColumnFamilyDescriptor> {
@@ -80,6 +85,6 @@ fn options_of(family: Family, cache: &Cache) -> Options {
     } else {
         DBCompressionType::None
     });
-    options.set_write_buffer_size(24 * MIB);
+    options.set_write_buffer_size(staggered(24 * MIB));
     options
 }

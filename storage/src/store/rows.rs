@@ -6,10 +6,10 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
-use docketd_consensus::Instance;
 use lru::LruCache;
 
 use super::MIB;
+use crate::register::InstanceRow;
 
 const CAPACITY_BYTES: usize = 24 * MIB;
 const LARGEST_ROW_BYTES: usize = 64 * 1024;
@@ -22,7 +22,7 @@ pub(super) struct Rows(Mutex<Kept>);
 pub(super) enum Value {
     Bytes(Bytes),
     /// Each action reads its instance several times. With the length of its stored form.
-    Instance(Box<Instance>, usize),
+    Instance(Box<InstanceRow>, usize),
 }
 
 /// A write that has been announced. Its rows stay hidden unless it is confirmed.
@@ -47,8 +47,16 @@ impl Rows {
         if let Value::Bytes(bytes) = self.lock().get(key)? { Some(bytes.clone()) } else { None }
     }
 
-    pub(super) fn instance(&self, key: &[u8]) -> Option<Instance> {
-        if let Value::Instance(instance, _) = self.lock().get(key)? { Some(Instance::clone(instance)) } else { None }
+    pub(super) fn instance<T>(&self, key: &[u8], read: impl Fn(&InstanceRow) -> T) -> Option<T> {
+        if let Value::Instance(row, _) = self.lock().get(key)? { Some(read(row)) } else { None }
+    }
+
+    /// For the one writer of a row, which is about to change it. Until then, others read the database.
+    pub(super) fn take_instance(&self, key: &[u8]) -> Option<Box<InstanceRow>> {
+        let mut kept = self.lock();
+        let (value, write) = kept.rows.pop(key)?;
+        kept.bytes -= size_of_row(key, &value);
+        if let Value::Instance(row, _) = value { is_confirmed(write, &kept.under_way).then_some(row) } else { None }
     }
 
     /// For a row that never changes.
@@ -78,7 +86,7 @@ impl Rows {
 impl Kept {
     fn get(&mut self, key: &[u8]) -> Option<&Value> {
         let (value, write) = self.rows.get(key)?;
-        write.is_none_or(|write| !self.under_way.contains(&write)).then_some(value)
+        is_confirmed(*write, &self.under_way).then_some(value)
     }
 
     fn set(&mut self, key: Vec<u8>, value: Option<Value>, write: Option<Write>) {
@@ -98,10 +106,14 @@ impl Kept {
     }
 }
 
+fn is_confirmed(write: Option<Write>, under_way: &[Write]) -> bool {
+    write.is_none_or(|write| !under_way.contains(&write))
+}
+
 fn size_of_row(key: &[u8], value: &Value) -> usize {
     let value_bytes = match value {
         Value::Bytes(bytes) => bytes.len(),
-        Value::Instance(_, stored_bytes) => size_of::<Instance>() + 2 * stored_bytes,
+        Value::Instance(_, stored_bytes) => size_of::<InstanceRow>() + 2 * stored_bytes,
     };
     key.len() + value_bytes + ROW_OVERHEAD_BYTES
 }

@@ -168,3 +168,28 @@ fn a_reader_that_follows_the_feed_misses_no_docket_of_registers_that_commit_at_o
     drop((store, registers, feed));
     assert_eq!(Store::open(folder.path(), key()).unwrap().feed([5; 16]).last_place().unwrap(), 4 * DOCKETS);
 }
+
+#[test]
+fn an_instances_data_is_read_back_as_it_outgrows_its_row_and_shrinks_again() {
+    let cycle = br#"{"title": "Notes", "participants": [{"id": "a", "name": "A"}, {"id": "b", "name": "B"}],
+        "actions": [{"id": 1, "title": "Note", "sender": "a", "isStartingAction": true,
+                     "routes": [{"id": "again", "nextActionIds": [1], "isDefault": true}]}]}"#;
+    let folder = tempdir().unwrap();
+    let mut lone = Lone::resume(join(&Store::create(folder.path(), key()).unwrap(), 1));
+    lone.seal(vec![lone.sign(Kind::Publish([0; 16]), cycle)]);
+    let start = lone.start_of(BlueprintId::derive(&lone.wallet.address(), &[0; 16]));
+    let mut history = lone.seal(vec![lone.sign(Kind::Start(start), &[])]);
+    let (register, instance) = (lone.genesis.register(), history[0].into());
+    for length in [10, 5_000, 100_000, 20, 6_000] {
+        let (note, opened_by) = (format!("\"{}\"", "x".repeat(length)), *history.last().unwrap());
+        let turn = Turn::new(instance, Opening { action: 1, opened_by }, 0);
+        history.extend(lone.seal(vec![lone.sign(Kind::Act(turn), format!("{{\"note\": {note}}}").as_bytes())]));
+        let on_disk = Store::open_read_only(folder.path(), key()).unwrap().register(register);
+        for store in [&lone.register, &on_disk] {
+            assert!(String::from_utf8(store.state(&instance).unwrap().unwrap()).unwrap().contains(&note), "{length}");
+            assert_eq!(store.instance(&instance).unwrap().unwrap().latest, *history.last().unwrap());
+            let (_, listed) = store.list(&List::History { instance, wallet: None }, 0, 10).unwrap();
+            assert_eq!(listed.iter().map(|item| item.id).collect::<Vec<_>>(), history);
+        }
+    }
+}

@@ -22,7 +22,7 @@ use crate::wait_until;
 
 const SAMPLE_PAUSE: Duration = Duration::from_millis(100);
 /// Long enough for the memory that signing in took to be given back.
-const REST: Duration = Duration::from_secs(3);
+const REST: Duration = Duration::from_secs(12);
 
 pub(super) struct Rig {
     /// The validators, and last a node that is stopped until it becomes a follower.

@@ -36,6 +36,8 @@ pub(super) fn every_kind(register: &Register) -> Vec<(&'static str, Bytes)> {
         ("endorsements", Kind::Endorsements(wire::encode(&wire::EndorsementBatch { endorsements: vec![endorsement] }))),
         ("waiting", Kind::Waiting(wire::Waiting { is_answer: true })),
         ("compressed", Kind::Compressed(literally(&message(batch)))),
+        ("outline", outline(register, &docket)),
+        ("docket_request", Kind::DocketRequest(docket.hash().to_field())),
         ("proposal", proposal(register, 0, None, &docket)),
         ("vote", Kind::Vote(vote(register, FAULTY, true, &docket))),
         ("polka", Kind::Polka(votes(false))),
@@ -53,10 +55,20 @@ pub(super) fn one_height(register: &Register) -> Vec<Bytes> {
 }
 
 pub(super) fn proposal(register: &Register, round: u32, valid_round: Option<u32>, docket: &Docket) -> Kind {
+    Kind::Proposal(wire::Proposal { docket: docket.encode(), ..offer(register, round, valid_round, docket) })
+}
+
+fn outline(register: &Register, docket: &Docket) -> Kind {
+    let transactions = docket.entries().iter().flat_map(|entry| *entry.transaction().id().as_bytes()).collect();
+    let outline = wire::encode(&wire::Outline { header: docket.header().encode(), transactions });
+    Kind::Proposal(wire::Proposal { outline, ..offer(register, 0, None, docket) })
+}
+
+fn offer(register: &Register, round: u32, valid_round: Option<u32>, docket: &Docket) -> wire::Proposal {
     let offer =
         Offer { register: register.id(), number: docket.header().number, round, valid_round, docket: docket.hash() };
     let signature = offer.sign(register.nodes[FAULTY].vote_secret().unwrap()).to_field();
-    Kind::Proposal(wire::Proposal { round, valid_round, signature, docket: docket.encode(), outline: Bytes::new() })
+    wire::Proposal { round, valid_round, signature, ..Default::default() }
 }
 
 pub(super) fn sign_vote(register: &Register, voter: usize, vote: wire::Vote) -> wire::Vote {
