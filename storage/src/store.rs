@@ -10,10 +10,10 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
-use rocksdb::{ColumnFamily, DB, IteratorMode, PrefixRange, ReadOptions, WriteBatch, WriteOptions};
+use rocksdb::{ColumnFamily, DB, IteratorMode, PrefixRange, WriteBatch, WriteOptions};
 
 use self::migration::FORMAT_VERSION;
-use self::options::{database_options, families};
+use self::options::{database_options, families, in_order};
 pub use self::rotation::Rotation;
 use self::rows::{Rows, Value};
 use crate::feed::Numberings;
@@ -211,7 +211,7 @@ impl Store {
         mode: IteratorMode<'_>,
     ) -> Result<impl Iterator<Item = Result<Row, StoreError>> + use<'a>, StoreError> {
         let (table, shared_length) = (start.table, start.bytes.len());
-        let mut options = ReadOptions::default();
+        let mut options = in_order();
         options.set_iterate_range(PrefixRange(start.bytes.as_slice()));
         Ok(self.0.db.iterator_cf_opt(self.family(table.family)?, options, mode).map(move |row| {
             let (key, value) = row.map_err(|cause| self.report(StoreError::Read(cause)))?;

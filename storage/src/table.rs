@@ -9,19 +9,22 @@ pub(crate) enum Family {
     Chain,
     /// One or more for each transaction, written once and looked up by key.
     Archive,
-    /// Small values that are looked up by key.
+    /// What each step of an instance writes anew, looked up by key.
+    Current,
+    /// Other small values, which may also be read in order.
     State,
     /// Values that are deleted soon after they are written.
     Transient,
 }
 
 impl Family {
-    pub(crate) const ALL: [Self; 4] = [Self::Chain, Self::Archive, Self::State, Self::Transient];
+    pub(crate) const ALL: [Self; 5] = [Self::Chain, Self::Archive, Self::Current, Self::State, Self::Transient];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Chain => "chain",
             Self::Archive => "archive",
+            Self::Current => "current",
             Self::State => "state",
             Self::Transient => "transient",
         }
@@ -68,10 +71,10 @@ pub(crate) const ENTRIES: Table = Table::plain("transaction index", Family::Arch
 /// Register, ordinal / 32 → the ids of those 32 transactions.
 pub(crate) const ORDER: Table = Table::plain("transaction order", Family::Chain, b'e');
 /// Register, list → the root of its tree. With a level and an item after that → a node of the tree.
-pub(crate) const LISTS: Table = Table::plain("list", Family::State, b'l').cached(Caching::WhenWritten);
+pub(crate) const LISTS: Table = Table::plain("list", Family::Current, b'l').cached(Caching::WhenWritten);
 /// Register, subject → `ListBundle`, but for an instance, whose row has it. With a name after that, for a list that found
 /// no room there.
-pub(crate) const BUNDLES: Table = Table::plain("bundle of lists", Family::State, b'b').cached(Caching::WhenWritten);
+pub(crate) const BUNDLES: Table = Table::plain("bundle of lists", Family::Current, b'b').cached(Caching::WhenWritten);
 /// Register, subject, name, number → a full page of a list.
 pub(crate) const PAGES: Table = Table::plain("page of a list", Family::Archive, b'p');
 /// Organisation, place → `FeedRecord`.
@@ -85,17 +88,19 @@ pub(crate) const VERSIONS: Table = Table::plain("blueprint version", Family::Sta
 /// Blueprint, register → nothing.
 pub(crate) const BLUEPRINT_REGISTERS: Table = Table::plain("blueprint index", Family::State, b'v');
 /// Register, instance → `InstanceRow`.
-pub(crate) const INSTANCES: Table = Table::secret("instance", b'I').cached(Caching::WhenWritten);
+pub(crate) const INSTANCES: Table =
+    Table::secret("instance", b'I').within(Family::Current).cached(Caching::WhenWritten);
 /// Instance → register.
 pub(crate) const INSTANCE_REGISTERS: Table =
     Table::plain("instance index", Family::State, b'i').cached(Caching::WhenRead);
 /// Register, instance → its data, if that is too large for its row.
-pub(crate) const STATES: Table = Table::secret("instance data", b'S').cached(Caching::WhenWritten);
+pub(crate) const STATES: Table =
+    Table::secret("instance data", b'S').within(Family::Current).cached(Caching::WhenWritten);
 /// Register, instance, step → the step's views, if they are small. With a wallet after that → one view's seed and bytes.
-pub(crate) const VIEWS: Table = Table::secret("view", b'W').archived();
+pub(crate) const VIEWS: Table = Table::secret("view", b'W').within(Family::Archive);
 /// Register, transaction → its signer, then its report as JSON. For transactions submitted at this node, and on a
 /// reader for those that another member may ask about.
-pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R').archived();
+pub(crate) const REPORTS: Table = Table::secret("transaction report", b'R').within(Family::Archive);
 /// Register, number → the `Roster` that this docket put into force.
 pub(crate) const ROSTERS: Table = Table::plain("roster", Family::Chain, b'M');
 /// Register → the number of the last docket that this node has run as a reader.
@@ -131,8 +136,8 @@ impl Table {
         Self { name, family: Family::State, prefix, is_secret: true, caching: Caching::Never }
     }
 
-    const fn archived(self) -> Self {
-        Self { family: Family::Archive, ..self }
+    const fn within(self, family: Family) -> Self {
+        Self { family, ..self }
     }
 
     const fn cached(self, caching: Caching) -> Self {

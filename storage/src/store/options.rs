@@ -4,7 +4,7 @@ use std::sync::Once;
 
 use rocksdb::{
     BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamilyDescriptor, DBCompressionType, DBRecoveryMode, Env,
-    Options,
+    MemtableFactory, Options, ReadOptions, SliceTransform,
 };
 
 use super::MIB;
@@ -42,6 +42,8 @@ pub(super) fn database_options() -> Options {
     options.set_enable_write_thread_adaptive_yield(false);
     // A table goes to disk as it is written, so that no sync of the log waits behind the whole of it.
     options.set_bytes_per_sync(MIB as u64);
+    // Hashed write buffers take one writer at a time. Writers still share syncs.
+    options.set_allow_concurrent_memtable_write(false);
     options.set_max_open_files(256);
     options.set_keep_log_file_num(4);
     options.set_max_log_file_size(8 * MIB);
@@ -51,6 +53,13 @@ pub(super) fn database_options() -> Options {
 /// Up to a quarter less. Validators store the same dockets, and would otherwise all be slowed by a flush at one moment.
 fn staggered(bytes: usize) -> usize {
     rand::random_range(bytes - bytes / 4..=bytes)
+}
+
+/// For every iterator. Any other would silently pass over a hashed write buffer. This one sorts a copy of its keys.
+pub(super) fn in_order() -> ReadOptions {
+    let mut options = ReadOptions::default();
+    options.set_total_order_seek(true);
+    options
 }
 
 pub(super) fn families() -> Vec<ColumnFamilyDescriptor> {
@@ -66,11 +75,14 @@ fn options_of(family: Family, cache: &Cache) -> Options {
     blocks.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
     blocks.set_pin_top_level_index_and_filter(true);
     blocks.set_pin_l0_filter_and_index_blocks_in_cache(true);
-    if matches!(family, Family::State | Family::Archive) {
+    if matches!(family, Family::Archive | Family::Current | Family::State) {
         blocks.set_bloom_filter(10.0, false);
         blocks.set_partition_filters(true);
-        options.set_memtable_whole_key_filtering(true);
-        options.set_memtable_prefix_bloom_ratio(0.005);
+    }
+    if matches!(family, Family::Archive | Family::Current) {
+        // These rows are sorted when they are flushed, and not while their docket waits. See `in_order`.
+        options.set_prefix_extractor(SliceTransform::create_noop());
+        options.set_memtable_factory(MemtableFactory::HashLinkList { bucket_count: 65_536 });
     }
     if matches!(family, Family::Chain | Family::Archive) {
         // Values go to files of their own and stay there, so that compaction moves only keys.
@@ -80,11 +92,35 @@ fn options_of(family: Family, cache: &Cache) -> Options {
     options.set_block_based_table_factory(&blocks);
     // Most bytes are ciphertext and hashes. Compressing them pays only where they come to rest.
     options.set_compression_type(DBCompressionType::None);
-    options.set_bottommost_compression_type(if family == Family::State {
+    options.set_bottommost_compression_type(if matches!(family, Family::Current | Family::State) {
         DBCompressionType::Lz4
     } else {
         DBCompressionType::None
     });
     options.set_write_buffer_size(staggered(24 * MIB));
     options
+}
+
+#[cfg(test)]
+mod tests {
+    use docketd_ledger::SymmetricKey;
+    use rocksdb::IteratorMode;
+
+    use crate::{Store, table};
+
+    #[test]
+    fn a_scan_finds_the_rows_of_a_hashed_write_buffer_in_order_among_those_that_were_flushed() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::create(folder.path(), SymmetricKey::from_bytes(&[1; 32])).unwrap();
+        for table in [table::ENTRIES, table::BUNDLES] {
+            for keys in [[4, 1], [3, 2]] {
+                store.flush().unwrap();
+                let mut batch = store.batch();
+                keys.iter().for_each(|key| batch.put(&table.key(&[&[*key]]), &[]).unwrap());
+                batch.write(false).unwrap();
+            }
+            let rows = store.scan(&table.key(&[]), IteratorMode::Start).unwrap();
+            assert_eq!(rows.flat_map(|row| row.unwrap().0).collect::<Vec<_>>(), [1, 2, 3, 4]);
+        }
+    }
 }

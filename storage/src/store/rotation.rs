@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use docketd_ledger::SymmetricKey;
-use rocksdb::{BottommostLevelCompaction, CompactOptions, DB, IteratorMode, ReadOptions};
+use rocksdb::{BottommostLevelCompaction, CompactOptions, DB, IteratorMode};
 
 use super::{MIB, Store, database_options, families};
 use crate::StoreError;
@@ -45,8 +45,8 @@ impl Store {
         store.set_key_check(&[])
     }
 
-    fn secret_families(&self) -> Result<[&rocksdb::ColumnFamily; 2], StoreError> {
-        Ok([self.family(Family::State)?, self.family(Family::Archive)?])
+    fn secret_families(&self) -> Result<[&rocksdb::ColumnFamily; 3], StoreError> {
+        Ok([self.family(Family::State)?, self.family(Family::Current)?, self.family(Family::Archive)?])
     }
 
     fn set_key_check(&self, value: &[u8]) -> Result<(), StoreError> {
@@ -58,7 +58,7 @@ impl Store {
     /// The cipher authenticates, so exactly the values that are still under the old key decrypt, whatever their table.
     fn encrypt_anew(&self, old: &SymmetricKey, progress: &mut impl FnMut(Rotation)) -> Result<(), StoreError> {
         let rows_of = |family| {
-            let mut options = ReadOptions::default();
+            let mut options = super::options::in_order();
             options.fill_cache(false);
             self.0.db.iterator_cf_opt(family, options, IteratorMode::Start).map(move |row| (family, row))
         };

@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use rocksdb::checkpoint::Checkpoint;
-use rocksdb::{ReadOptions, properties};
+use rocksdb::properties;
 
+use super::options::in_order;
 use crate::table::Family;
 use crate::{Store, StoreError};
 
@@ -34,7 +35,7 @@ impl Store {
     /// Reads every record, and so checks every block against its checksum.
     pub fn scrub(&self) -> Result<(), StoreError> {
         Family::ALL.into_iter().try_for_each(|family| {
-            let mut options = ReadOptions::default();
+            let mut options = in_order();
             options.fill_cache(false);
             let mut rows = self.0.db.raw_iterator_cf_opt(self.family(family)?, options);
             rows.seek_to_first();
