@@ -16,7 +16,7 @@ use malachite_consensus::full_proposal::MAX_PROPOSALS_PER_ROUND;
 use malachite_consensus::{
     Error, Input, LocallyProposedValue, MAX_FUTURE_ROUND_LOOKAHEAD, Params, ProposedValue, State, process,
 };
-use malachite_types::{SignedProposal, Validity, ValueOrigin, ValuePayload, VoteExtensionPolicy};
+use malachite_types::{DoubleProposal, SignedProposal, Validity, ValueOrigin, ValuePayload, VoteExtensionPolicy};
 
 use self::codec::Record;
 use self::context::{Number, Value, Voter, round_number};
@@ -120,6 +120,12 @@ impl Engine {
             Ok(()) => {}
         }
         Ok(())
+    }
+
+    /// Gives out the proof that two checked proposals for one round are.
+    pub(crate) fn accuse(&mut self, pair: DoubleProposal<Register>) {
+        let proposer = pair.0.proposer;
+        self.host.note_evidence(std::iter::empty(), [(&proposer, &vec![pair])].into_iter());
     }
 
     /// Whether the engine would keep this proposal. If not, its docket is not worth running.

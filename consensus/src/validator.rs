@@ -265,6 +265,7 @@ impl Validator {
                     self.answer_straggler(step);
                 }
             }
+            Body::DocketRequest(_) if height < own_height => self.answer_straggler(step),
             _ if height < own_height || !self.votes() => {}
             body if height > own_height => self.parked.park(own_height, peer, Message::new(height, body, roster)),
             Body::Proposal(proposal, docket) => self.consider(step, proposal, docket)?,

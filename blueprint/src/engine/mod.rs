@@ -14,7 +14,8 @@ mod view;
 use serde_json::{Map, Value};
 
 pub use self::dry_run::{Calculated, Disclosed, NextAction, Routed};
-pub(crate) use self::field::{Field, Fields};
+use self::field::Field;
+pub(crate) use self::field::Fields;
 pub use self::merged::MergedView;
 pub use self::progress::{End, Progress};
 pub use self::refusal::{Refusal, RefusalKind};

@@ -2,7 +2,7 @@
 
 use super::datum::Datum;
 use super::evaluator::{Evaluated, Evaluator, Fault};
-use crate::engine::{Field, Fields};
+use crate::engine::Fields;
 use crate::pointer;
 
 /// The data at one level of iteration.
@@ -77,10 +77,9 @@ impl<'a> Evaluator<'a, '_> {
     fn child(&mut self, scope: &Scope<'a>, key: &str) -> Evaluated<'a, Option<Datum<'a>>> {
         self.budget.scan(key)?;
         let value = match scope {
-            Scope::Fields(fields) => match fields.get(key) {
-                Some(Field::Failed) => return Err(Fault::FailedInput),
-                field => field.and_then(Field::value),
-            },
+            Scope::Fields(fields) => {
+                fields.get(key).map(|field| field.value().ok_or(Fault::FailedInput)).transpose()?
+            }
             Scope::Fold { current, .. } if key == "current" => return Ok(Some(current.clone())),
             Scope::Fold { accumulator, .. } if key == "accumulator" => return Ok(Some(accumulator.clone())),
             Scope::Fold { .. } => None,

@@ -18,7 +18,7 @@ use crate::pool::Source;
 const LEAST_OUTLINED_BYTES: usize = 2 * 1024;
 /// An outline can overtake its transactions. This leaves time to ask for the docket before the round is given up.
 const PATIENCE_MS: u64 = 200;
-/// Only a proposer that signs twice makes more than one, and two prove that.
+/// Only a proposer that signs twice makes more than one. The engine takes no more than two.
 const MOST_HEARD: usize = 2;
 
 /// The outlines of the open height.
@@ -26,6 +26,8 @@ const MOST_HEARD: usize = 2;
 pub(super) struct Outlines {
     /// This node's own proposal, until it has been sent whole.
     own: Option<(SignedProposal<Register>, Arc<Docket>)>,
+    /// The first proposal of round 0 that was heard, outlined or whole.
+    first: Option<SignedProposal<Register>>,
     /// Each is built once at most.
     heard: Vec<DocketHash>,
     unbuilt: Vec<Unbuilt>,
@@ -61,6 +63,25 @@ impl Validator {
         }
     }
 
+    /// The engine never sees an outline that cannot be built, so it could not tell that its proposer has signed twice.
+    pub(super) fn compare_with_first(
+        &mut self,
+        step: &mut Step<'_>,
+        proposal: &SignedProposal<Register>,
+    ) -> Result<(), Halt> {
+        if proposal.message.round > 0 {
+            return Ok(());
+        }
+        let first = self.outlines.first.get_or_insert_with(|| proposal.clone()).clone();
+        if first.message.value == proposal.message.value {
+            return Ok(());
+        }
+        self.with_engine(step, |engine| {
+            engine.accuse((first, proposal.clone()));
+            Ok(())
+        })
+    }
+
     /// Takes another validator's outline, whose signature the gate has checked.
     pub(super) fn hear_outline(
         &mut self,
@@ -68,6 +89,7 @@ impl Validator {
         proposal: SignedProposal<Register>,
         outline: Outline,
     ) -> Result<(), Halt> {
+        self.compare_with_first(step, &proposal)?;
         let (hash, heard) = (proposal.message.value.0, &self.outlines.heard);
         if heard.len() == MOST_HEARD
             || heard.contains(&hash)

@@ -114,6 +114,7 @@ impl Validator {
         proposal: SignedProposal<Register>,
         docket: Arc<Docket>,
     ) -> Result<(), Halt> {
+        self.compare_with_first(step, &proposal)?;
         // The engine pairs a verdict with every proposal of that docket, in any round. So a proposal that is to get
         // no verdict is kept from the engine altogether.
         if !self.is_timely(step, &proposal, docket.header().time_ms) {

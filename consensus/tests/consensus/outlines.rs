@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use docketd_consensus::Event;
 use docketd_ledger::wire::{self, gossip::Kind};
-use docketd_ledger::{DecodeError, MAX_DOCKET_ENTRIES, SignatureCheck, Transaction};
+use docketd_ledger::{DecodeError, Digest, DocketHeader, MAX_DOCKET_ENTRIES, Offer, SignatureCheck, Transaction};
 
 use crate::process::opening;
 use crate::simulator::tap::Sort;
@@ -73,6 +73,33 @@ fn validators_that_lack_the_transactions_are_sent_the_docket_once() {
     let (simulator, transactions) =
         proposed(|simulator| simulator.links.blocked = Some((Sort::Transactions, [0, 1, 2].into())));
     assert_eq!(seal_in_the_first_round(simulator, &transactions), 1);
+}
+
+#[test]
+fn a_validator_that_asks_for_a_docket_which_the_others_have_sealed_fetches_it_at_once() {
+    let (mut simulator, _) = proposed(|simulator| simulator.links.blocked = Some((Sort::Transactions, [0].into())));
+    simulator.run_for(100);
+    assert_eq!((simulator.height(0), simulator.height(PROPOSER)), (2, 3));
+    simulator.run_for(700);
+    assert_eq!(simulator.height(0), 3);
+}
+
+#[test]
+fn a_second_outline_is_proof_against_its_proposer_though_nobody_can_build_it() {
+    let (mut simulator, _) = proposed(|simulator| simulator.links.blocked = Some((Sort::Precommit, [0].into())));
+    let first = altered(&simulator, |ids| ids[0] = [9; 32]);
+    let outline: wire::Outline = wire::decode("an outline", first.outline, 0).unwrap();
+    let header = DocketHeader { merkle_root: Digest::default(), ..DocketHeader::decode(outline.header).unwrap() };
+    let offer = Offer { register: header.register, number: 3, round: 0, valid_round: None, docket: header.hash() };
+    let second = wire::Proposal {
+        signature: offer.sign(simulator.nodes[PROPOSER].keys.vote_secret().unwrap()).to_field(),
+        outline: wire::encode(&wire::Outline { header: header.encode(), ..outline }),
+        ..first
+    };
+    let frame = simulator.tap.frame(2, Kind::Proposal(second));
+    simulator.send(PROPOSER, 0, Arrival::Frame(PROPOSER, frame));
+    simulator.run_for(20);
+    assert_eq!(Vec::from_iter(simulator.equivocators), [PROPOSER]);
 }
 
 #[test]

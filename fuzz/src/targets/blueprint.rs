@@ -142,6 +142,7 @@ fn play(blueprint: &Blueprint, mut state: State) {
         let Ok(step) = blueprint.act(&progress, state, action, PAYLOAD.as_bytes()) else { return };
         step.views.iter().for_each(|(_, view)| assert_eq!(View::from_bytes(&view.to_bytes()).unwrap(), *view));
         (progress, state) = (step.progress, State::from_bytes(&step.state.to_bytes()).unwrap());
+        assert_eq!(state, step.state);
     }
 }
 

@@ -19,6 +19,8 @@ const INLINE_BYTES: usize = 2048;
 const PATIENCE: Duration = Duration::from_secs(3);
 /// Well under a peer's share of a lane, in which these frames still count.
 const MOST_WITHHELD: usize = 1024;
+/// The same, in bytes: half of a share of the smaller lane.
+const MOST_WITHHELD_BYTES: usize = 4 * 1024 * 1024;
 const FRAMES_PER_SWEEP: usize = 32;
 
 /// A frame that is passed on only if the docket above `height` is slow to come. A sender that lies, that signs two
@@ -27,6 +29,7 @@ struct Withheld {
     register: Arc<Joined>,
     height: u64,
     until: Instant,
+    size_bytes: usize,
     ticket: Ticket,
 }
 
@@ -71,14 +74,21 @@ impl Peers {
 
     /// Gives the verdicts that are due, and the time of the next.
     fn release(&self, withheld: &mut VecDeque<Withheld>) -> Option<Instant> {
-        let now = Instant::now();
+        let size_of = |frames: &VecDeque<Withheld>| frames.iter().map(|frame| frame.size_bytes).sum::<usize>();
+        if size_of(withheld) > MOST_WITHHELD_BYTES {
+            withheld.retain(|frame| !frame.register.has_decided_above(frame.height));
+        }
+        let (now, mut size_bytes) = (Instant::now(), size_of(withheld));
         loop {
             let oldest = withheld.front()?;
             let verdict = match oldest {
                 _ if oldest.register.has_decided_above(oldest.height) => Verdict::Ignore,
-                _ if oldest.until <= now || withheld.len() > MOST_WITHHELD => Verdict::Accept,
+                _ if oldest.until <= now || withheld.len() > MOST_WITHHELD || size_bytes > MOST_WITHHELD_BYTES => {
+                    Verdict::Accept
+                }
                 _ => return Some(oldest.until),
             };
+            size_bytes -= oldest.size_bytes;
             self.registers.shared().network.report(withheld.pop_front()?.ticket, verdict);
         }
     }
@@ -91,7 +101,13 @@ impl Peers {
         let verdict = match self.registers.on_topic(&topic).map(|register| (register.receive(from, &frame), register)) {
             Some((Ok(Forwarding::Now), _)) => Verdict::Accept,
             Some((Ok(Forwarding::IfStuckAt(height)), register)) => {
-                return Some(Withheld { register, height, until: Instant::now() + PATIENCE, ticket });
+                return Some(Withheld {
+                    register,
+                    height,
+                    until: Instant::now() + PATIENCE,
+                    size_bytes: frame.len(),
+                    ticket,
+                });
             }
             // Signatures are judged by this node's roster, and the peer's may be an earlier or a later one.
             Some((Ok(Forwarding::Never) | Err(GateError::Stranger | GateError::Signature), _)) | None => {

@@ -27,7 +27,8 @@ use crate::telemetry::Journey;
 /// The events of one step share one sync. A vote that one of them causes waits for the rest, so a step takes no
 /// further event this long after one that is urgent.
 const STEP_TIME: Duration = Duration::from_millis(20);
-/// Transactions alone hold up no vote. The more of them share a frame, the less their signatures cost to check.
+/// Until then it goes on for longer, though a proposal may be due: the more transactions share a frame, the less their
+/// signatures cost to check.
 const BULK_STEP_TIME: Duration = Duration::from_millis(80);
 
 /// While many of its clients wait for a docket, a node lets the next ones gather: a millisecond for each so many.

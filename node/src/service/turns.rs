@@ -63,12 +63,14 @@ impl Service {
         request: TurnRequest,
         terms: Terms,
     ) -> Reply<ActionReply> {
+        let may_be_a_repeat = terms.idempotency_key.is_some();
         let awaited = self.submit_once(caller, request, terms, Self::sign_turn).await?;
-        let Some(unrun) = awaited.unrun() else {
+        let unrun = awaited.unrun();
+        if unrun.is_none() && !may_be_a_repeat {
             // The caller has shown that they hold the wallet, and the rows to read were written a moment ago.
             return self.reply_as(caller, awaited, true, &mut { MAX_RESULTS_BYTES });
-        };
-        self.complete_reports(caller, vec![unrun]).await;
+        }
+        self.complete_reports(caller, unrun.into_iter().collect()).await;
         self.blocking(caller, move |service, caller| service.reply_to(caller, awaited, &mut { MAX_RESULTS_BYTES }))
             .await
     }

@@ -24,8 +24,8 @@ fn rotate(home: &Path, flags: &[&str], variables: &[(&str, &str)]) -> Finished {
 
 /// The nonces of the present values that the key decrypts. Each marks one ciphertext, in whatever file it lies.
 fn nonces_under(home: &Path, key: &[u8; 32]) -> Result<HashSet<Vec<u8>>, rocksdb::Error> {
-    let (families, key) = (["chain", "archive", "current", "state", "transient"], SymmetricKey::from_bytes(key));
-    let db = DB::open_cf_for_read_only(&Options::default(), home.join("db"), families, false)?;
+    let (families, key) = (DB::list_cf(&Options::default(), home.join("db"))?, SymmetricKey::from_bytes(key));
+    let db = DB::open_cf_for_read_only(&Options::default(), home.join("db"), &families, false)?;
     let mut nonces = HashSet::new();
     for row in families.iter().flat_map(|name| db.iterator_cf(db.cf_handle(name).unwrap(), IteratorMode::Start)) {
         let (context, value) = row?;

@@ -45,8 +45,9 @@ impl Store {
         store.set_key_check(&[])
     }
 
-    fn secret_families(&self) -> Result<[&rocksdb::ColumnFamily; 3], StoreError> {
-        Ok([self.family(Family::State)?, self.family(Family::Current)?, self.family(Family::Archive)?])
+    fn secret_families(&self) -> Result<Vec<&rocksdb::ColumnFamily>, StoreError> {
+        let may_hold_secrets = |family: &Family| !matches!(family, Family::Chain | Family::Transient);
+        Family::ALL.into_iter().filter(may_hold_secrets).map(|family| self.family(family)).collect()
     }
 
     fn set_key_check(&self, value: &[u8]) -> Result<(), StoreError> {
