@@ -1,6 +1,8 @@
 //! Checking a stored chain from its genesis, trusting nothing but the register's id.
 
-use docketd_ledger::{Chain, DocketHash, DocketHeader, RegisterId, Roster, SealedDocket, SignatureCheck};
+use docketd_ledger::{
+    Chain, DocketHash, DocketHeader, Kind, Outcome, RegisterId, Roster, SealedDocket, SignatureCheck,
+};
 
 use crate::{RegisterStore, StoreError};
 
@@ -30,7 +32,7 @@ pub struct Damage {
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 impl RegisterStore {
-    /// Checks every signature, Merkle root, link and certificate, and that the index and stored rosters agree with them.
+    /// Checks every signature, Merkle root, link and certificate, and that the index, instances and rosters agree.
     ///
     /// It holds one docket in memory at a time, and can run while the chain grows.
     pub fn verify(&self) -> Result<Verified, Damage> {
@@ -76,6 +78,11 @@ impl RegisterStore {
             let expected = (id, number, ordinal, entry.transaction().header(), entry.outcome());
             if (indexed_id, indexed.docket, indexed.ordinal, &indexed.header, &indexed.outcome) != expected {
                 return Err(format!("the index does not match its transaction {id}").into());
+            }
+            if let (Kind::Start(start), Outcome::Advanced { .. }) = (&indexed.header.kind, &indexed.outcome)
+                && self.read_instance(&id.into())?.is_none_or(|instance| *instance.bindings != *start.bindings)
+            {
+                return Err(format!("the instance that its transaction {id} starts is not stored as it began").into());
             }
         }
         Ok(sealed.docket.entries().len() as u64)

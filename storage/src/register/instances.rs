@@ -43,7 +43,7 @@ impl InstanceRow {
 }
 
 impl RegisterStore {
-    pub(super) fn read_instance(&self, id: &InstanceId) -> Result<Option<Instance>, StoreError> {
+    pub(crate) fn read_instance(&self, id: &InstanceId) -> Result<Option<Instance>, StoreError> {
         Ok(self.store.instance(&self.instance_key(id), |row| row.instance.clone())?.flatten())
     }
 

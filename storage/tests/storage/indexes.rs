@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tempfile::tempdir;
 
-use crate::database::key;
+use crate::database::{key, raw};
 use crate::register::{BLUEPRINT, join, node, publish};
 
 /// A lone validator, and one wallet that plays everyone.
@@ -192,4 +192,22 @@ fn an_instances_data_is_read_back_as_it_outgrows_its_row_and_shrinks_again() {
             assert_eq!(listed.iter().map(|item| item.id).collect::<Vec<_>>(), history);
         }
     }
+}
+
+#[test]
+fn verification_names_the_docket_that_started_an_instance_whose_row_is_gone() {
+    let folder = tempdir().unwrap();
+    let register = join(&Store::create(folder.path(), key()).unwrap(), 1);
+    let blueprint = BlueprintId::derive(&publish(&register, 1).header().signer, &[0; 16]);
+    let mut lone = Lone::resume(register);
+    let started = lone.seal(vec![lone.sign(Kind::Start(lone.start_of(blueprint)), &[])])[0];
+    let id = lone.genesis.register();
+    assert_eq!(lone.register.verify().unwrap().height, 2);
+    drop(lone);
+
+    let db = raw(folder.path());
+    db.delete_cf(db.cf_handle("current").unwrap(), [&b"I"[..], id.as_bytes(), started.as_bytes()].concat()).unwrap();
+    drop(db);
+    let damage = Store::open_read_only(folder.path(), key()).unwrap().register(id).verify().unwrap_err();
+    assert!(damage.docket == 2 && damage.to_string().contains("is not stored"), "{damage}");
 }
