@@ -44,6 +44,9 @@ pub(super) fn database_options() -> Options {
     options.set_bytes_per_sync(MIB as u64);
     // Hashed write buffers take one writer at a time. Writers still share syncs.
     options.set_allow_concurrent_memtable_write(false);
+    // At full speed, a flush takes the disk and a core from sealing for several dockets on end. RocksDB keeps to a
+    // twentieth of this rate, and adds 5% for each second in which that is not enough.
+    options.set_auto_tuned_ratelimiter(800 * MIB as i64, 10_000, 10);
     options.set_max_open_files(256);
     options.set_keep_log_file_num(4);
     options.set_max_log_file_size(8 * MIB);
