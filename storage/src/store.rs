@@ -7,6 +7,7 @@ mod rows;
 mod upkeep;
 
 use std::path::Path;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, OnceLock};
 
 use docketd_ledger::{BlueprintId, InstanceId, RegisterId, SymmetricKey};
@@ -35,6 +36,8 @@ struct Shared {
     on_failure: OnceLock<FailureHook>,
     numberings: Numberings,
     rows: Rows,
+    /// What catching up has written since it last asked for a flush.
+    passing_bytes: AtomicUsize,
 }
 
 /// The database as it was at one moment.
@@ -49,6 +52,8 @@ pub(crate) struct Batch<'a> {
     writes: WriteBatch,
     /// What it does to rows that are kept in memory.
     cached: Vec<(Vec<u8>, Option<Value>)>,
+    /// Whether it is one of many that a node writes while it catches up. Those pass through memory, and do not fill it.
+    pub(crate) is_passing: bool,
 }
 
 /// A key, less the start that was asked for, and its value.
@@ -115,6 +120,7 @@ impl Store {
             on_failure: OnceLock::new(),
             numberings: Numberings::default(),
             rows: Rows::default(),
+            passing_bytes: AtomicUsize::new(0),
         })))
     }
 
@@ -233,7 +239,12 @@ impl Store {
     }
 
     pub(crate) fn batch_of(&self, expected_bytes: usize) -> Batch<'_> {
-        Batch { store: self, writes: WriteBatch::with_capacity_bytes(expected_bytes), cached: Vec::new() }
+        Batch {
+            store: self,
+            writes: WriteBatch::with_capacity_bytes(expected_bytes),
+            cached: Vec::new(),
+            is_passing: false,
+        }
     }
 
     fn report(&self, error: StoreError) -> StoreError {
@@ -303,9 +314,9 @@ impl Batch<'_> {
         let mut options = WriteOptions::default();
         options.set_sync(sync);
         let Shared { db, rows, .. } = self.store.0.as_ref();
-        let write = rows.announce(self.cached);
+        let (write, size_bytes) = (rows.announce(self.cached, self.is_passing), self.writes.size_in_bytes());
         db.write_opt(self.writes, &options).map_err(|cause| self.store.report(StoreError::Write(cause)))?;
         rows.confirm(write);
-        Ok(())
+        if self.is_passing { self.store.pass_on(size_bytes) } else { Ok(()) }
     }
 }

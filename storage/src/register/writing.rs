@@ -32,6 +32,7 @@ impl RegisterStore {
     ) -> Result<(), StoreError> {
         let Writes { pending, log, commit, replayed } = &effects.writes;
         let mut batch = self.store.batch_of(expected_bytes(&effects.writes));
+        batch.is_passing = effects.sync_target.is_some();
         requests.iter().try_for_each(|record| record.put(&mut batch))?;
         for transaction in pending {
             batch.put(&self.key(table::PENDING, &[transaction.id().as_bytes()]), &transaction.encode())?;

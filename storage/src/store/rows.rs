@@ -12,6 +12,8 @@ use super::MIB;
 use crate::register::InstanceRow;
 
 const CAPACITY_BYTES: usize = 24 * MIB;
+/// Catching up passes over each instance once or a few times, so its rows may make the cache grow only to this.
+const PASSING_BYTES: usize = 4 * MIB;
 const LARGEST_ROW_BYTES: usize = 64 * 1024;
 /// About what the map itself takes for a row.
 const ROW_OVERHEAD_BYTES: usize = 160;
@@ -34,11 +36,19 @@ struct Kept {
     bytes: usize,
     writes: u64,
     under_way: Vec<Write>,
+    /// Whether the latest write was one of catching up.
+    is_passing: bool,
 }
 
 impl Default for Rows {
     fn default() -> Self {
-        Self(Mutex::new(Kept { rows: LruCache::unbounded(), bytes: 0, writes: 0, under_way: Vec::new() }))
+        Self(Mutex::new(Kept {
+            rows: LruCache::unbounded(),
+            bytes: 0,
+            writes: 0,
+            under_way: Vec::new(),
+            is_passing: false,
+        }))
     }
 }
 
@@ -61,16 +71,20 @@ impl Rows {
 
     /// For a row that never changes.
     pub(super) fn keep(&self, key: Vec<u8>, bytes: Bytes) {
-        self.lock().set(key, Some(Value::Bytes(bytes)), None);
+        let mut kept = self.lock();
+        let room_bytes = kept.room_bytes();
+        kept.set(key, Some(Value::Bytes(bytes)), None, room_bytes);
     }
 
     /// Takes the rows of a write before it begins, in order. A row with no value is deleted.
-    pub(super) fn announce(&self, rows: Vec<(Vec<u8>, Option<Value>)>) -> Write {
+    pub(super) fn announce(&self, rows: Vec<(Vec<u8>, Option<Value>)>, is_passing: bool) -> Write {
         let mut kept = self.lock();
+        kept.is_passing = is_passing;
+        let room_bytes = kept.room_bytes();
         kept.writes += 1;
         let write = Write(kept.writes);
         kept.under_way.push(write);
-        rows.into_iter().for_each(|(key, value)| kept.set(key, value, Some(write)));
+        rows.into_iter().for_each(|(key, value)| kept.set(key, value, Some(write), room_bytes));
         write
     }
 
@@ -89,7 +103,11 @@ impl Kept {
         is_confirmed(*write, &self.under_way).then_some(value)
     }
 
-    fn set(&mut self, key: Vec<u8>, value: Option<Value>, write: Option<Write>) {
+    fn room_bytes(&self) -> usize {
+        if self.is_passing { self.bytes.max(PASSING_BYTES) } else { CAPACITY_BYTES }
+    }
+
+    fn set(&mut self, key: Vec<u8>, value: Option<Value>, write: Option<Write>, room_bytes: usize) {
         let earlier = match value.filter(|value| size_of_row(&key, value) <= LARGEST_ROW_BYTES) {
             Some(value) => {
                 self.bytes += size_of_row(&key, &value);
@@ -98,7 +116,7 @@ impl Kept {
             None => self.rows.pop_entry(&key),
         };
         self.bytes -= earlier.map_or(0, |(key, (value, _))| size_of_row(&key, &value));
-        while self.bytes > CAPACITY_BYTES
+        while self.bytes > room_bytes
             && let Some((key, (value, _))) = self.rows.pop_lru()
         {
             self.bytes -= size_of_row(&key, &value);
@@ -129,9 +147,9 @@ mod tests {
     #[test]
     fn a_row_shows_neither_its_old_value_nor_its_new_one_until_its_write_is_confirmed() {
         let rows = Rows::default();
-        rows.confirm(rows.announce(vec![row(1, b"old"), row(2, b"gone"), row(3, b"other")]));
-        let write = rows.announce(vec![row(1, b"new"), (vec![2], None)]);
-        rows.confirm(rows.announce(vec![row(4, b"later")]));
+        rows.confirm(rows.announce(vec![row(1, b"old"), row(2, b"gone"), row(3, b"other")], false));
+        let write = rows.announce(vec![row(1, b"new"), (vec![2], None)], false);
+        rows.confirm(rows.announce(vec![row(4, b"later")], false));
         let all = || [1, 2, 3, 4].map(|key| rows.bytes(&[key]).unwrap_or_default());
         assert_eq!(all(), ["", "", "other", "later"]);
         rows.confirm(write);
@@ -141,7 +159,21 @@ mod tests {
     #[test]
     fn a_value_too_large_to_keep_takes_the_old_one_out() {
         let rows = Rows::default();
-        rows.confirm(rows.announce(vec![row(1, b"old"), row(1, &[0; LARGEST_ROW_BYTES])]));
+        rows.confirm(rows.announce(vec![row(1, b"old"), row(1, &[0; LARGEST_ROW_BYTES])], false));
         assert_eq!((rows.bytes(&[1]), rows.lock().bytes), (None, 0));
+    }
+
+    #[test]
+    fn catching_up_neither_fills_the_cache_nor_shrinks_it() {
+        const ROW_BYTES: usize = 32 * 1024;
+        let rows = Rows::default();
+        let bytes_after = |is_passing| {
+            rows.confirm(rows.announce((0..=255).map(|key| row(key, &[0; ROW_BYTES])).collect(), is_passing));
+            rows.lock().bytes
+        };
+        assert!((PASSING_BYTES / 2..=PASSING_BYTES).contains(&bytes_after(true)));
+        let all = bytes_after(false);
+        assert!(all > 256 * ROW_BYTES);
+        assert_eq!(bytes_after(true), all);
     }
 }

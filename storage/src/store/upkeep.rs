@@ -1,15 +1,36 @@
 //! What an operator does to the database as a whole.
 
 use std::path::Path;
+use std::sync::atomic::Ordering;
 
 use rocksdb::checkpoint::Checkpoint;
-use rocksdb::properties;
+use rocksdb::{FlushOptions, properties};
 
+use super::MIB;
 use super::options::in_order;
 use crate::table::Family;
 use crate::{Store, StoreError};
 
+/// Sealing fills the write buffers, since it rewrites the same rows. Catching up flushes after this much.
+const PASSING_BYTES: usize = 8 * MIB;
+
 impl Store {
+    /// Counts a write of catching up, and begins a flush if one is due. It waits only for the flush before.
+    pub(super) fn pass_on(&self, size_bytes: usize) -> Result<(), StoreError> {
+        if self.0.passing_bytes.fetch_add(size_bytes, Ordering::Relaxed) + size_bytes < PASSING_BYTES {
+            return Ok(());
+        }
+        self.0.passing_bytes.store(0, Ordering::Relaxed);
+        let mut options = FlushOptions::default();
+        options.set_wait(false);
+        Family::ALL.into_iter().try_for_each(|family| {
+            self.0
+                .db
+                .flush_cf_opt(self.family(family)?, &options)
+                .map_err(|cause| self.report(StoreError::Write(cause)))
+        })
+    }
+
     /// Moves everything from the write-ahead log into table files, so that the next start has nothing to replay.
     pub fn flush(&self) -> Result<(), StoreError> {
         Family::ALL
