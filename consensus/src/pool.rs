@@ -17,10 +17,10 @@ const PEERS_TOTAL: Load = Load { count: 40_000, bytes: 128 * 1024 * 1024 };
 #[derive(Default)]
 pub(crate) struct Pool {
     queues: BTreeMap<Source, Queue>,
-    places: BTreeMap<TransactionId, Place>,
-    turns: BTreeMap<InstanceId, BTreeSet<(Opening, Place)>>,
-    /// Those that this node could put into a docket now. The rest wait for endorsements, or for another validator.
-    ready: BTreeSet<TransactionId>,
+    /// With whether this node could put it into a docket now. The rest wait for endorsements, or for another validator.
+    places: BTreeMap<TransactionId, (Place, bool)>,
+    turns: BTreeSet<(InstanceId, Opening, Place)>,
+    ready_count: usize,
     arrivals: u64,
     pub(crate) shelf: Shelf,
     pub(crate) runs: Runs,
@@ -79,20 +79,20 @@ impl Pool {
 
     /// Whether this node could propose a docket.
     pub(crate) fn has_work(&self) -> bool {
-        !self.ready.is_empty()
+        self.ready_count > 0
     }
 
     pub(crate) fn source_of(&self, id: &TransactionId) -> Option<Source> {
-        self.places.get(id).map(|(source, _)| *source)
+        self.places.get(id).map(|((source, _), _)| *source)
     }
 
     pub(crate) fn get(&self, id: &TransactionId) -> Option<&Transaction> {
-        let (source, arrival) = self.places.get(id)?;
+        let ((source, arrival), _) = self.places.get(id)?;
         self.queues.get(source)?.transactions.get(arrival)
     }
 
     pub(crate) fn is_ready(&self, id: &TransactionId) -> bool {
-        self.ready.contains(id)
+        self.places.get(id).is_some_and(|(_, is_ready)| *is_ready)
     }
 
     /// The oldest of each source in turn, so that one source's backlog delays no other.
@@ -135,14 +135,17 @@ impl Pool {
 
     /// The actions and rejections that wait on one instance.
     pub(crate) fn turns_of(&self, instance: InstanceId) -> impl Iterator<Item = &Transaction> {
-        let places = self.turns.get(&instance).into_iter().flatten();
-        places.filter_map(|(_, (source, arrival))| self.queues.get(source)?.transactions.get(arrival))
+        let first = Opening { action: i64::MIN, opened_by: TransactionId::from_bytes([0; 32]) };
+        let places = self.turns.range((instance, first, (Source::Client, 0))..);
+        places
+            .take_while(move |(other, ..)| *other == instance)
+            .filter_map(|(.., (source, arrival))| self.queues.get(source)?.transactions.get(arrival))
     }
 
     /// Whether a transaction for the same opening waits, from one of these sources.
     pub(crate) fn has_rival(&self, turn: &Turn, sources: RangeInclusive<Source>) -> bool {
-        let rivals = (turn.opening, (*sources.start(), 0))..=(turn.opening, (*sources.end(), u64::MAX));
-        self.turns.get(&turn.instance).is_some_and(|turns| turns.range(rivals).next().is_some())
+        let at = |place| (turn.instance, turn.opening, place);
+        self.turns.range(at((*sources.start(), 0))..=at((*sources.end(), u64::MAX))).next().is_some()
     }
 
     pub(crate) fn has_room(&self, transaction: &Transaction, source: Source) -> bool {
@@ -164,9 +167,9 @@ impl Pool {
         self.remove(&transaction.id());
         self.arrivals += 1;
         let place = (source, self.arrivals);
-        self.places.insert(transaction.id(), place);
+        self.places.insert(transaction.id(), (place, false));
         if let Some(turn) = transaction.header().turn() {
-            self.turns.entry(turn.instance).or_default().insert((turn.opening, place));
+            self.turns.insert((turn.instance, turn.opening, place));
         }
         let queue = self.queues.entry(source).or_default();
         queue.bytes += transaction.size_bytes();
@@ -175,28 +178,23 @@ impl Pool {
     }
 
     pub(crate) fn remove(&mut self, id: &TransactionId) -> Option<Source> {
-        let place @ (source, arrival) = self.places.remove(id)?;
-        self.ready.remove(id);
+        let (place @ (source, arrival), was_ready) = self.places.remove(id)?;
+        self.ready_count -= usize::from(was_ready);
         self.runs.forget(id);
         let queue = self.queues.get_mut(&source)?;
         let transaction = queue.transactions.remove(&arrival)?;
         queue.bytes -= transaction.size_bytes();
         self.shelf.remove(&transaction);
-        if let Some(turn) = transaction.header().turn()
-            && let Some(turns) = self.turns.get_mut(&turn.instance)
-            && turns.remove(&(turn.opening, place))
-            && turns.is_empty()
-        {
-            self.turns.remove(&turn.instance);
+        if let Some(turn) = transaction.header().turn() {
+            self.turns.remove(&(turn.instance, turn.opening, place));
         }
         Some(source)
     }
 
     pub(crate) fn set_ready(&mut self, id: TransactionId, is_ready: bool) {
-        if is_ready && self.places.contains_key(&id) {
-            self.ready.insert(id);
-        } else {
-            self.ready.remove(&id);
+        if let Some((_, was_ready)) = self.places.get_mut(&id) {
+            self.ready_count = self.ready_count + usize::from(is_ready) - usize::from(*was_ready);
+            *was_ready = is_ready;
         }
     }
 
