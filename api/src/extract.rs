@@ -2,6 +2,7 @@
 
 mod body;
 mod file;
+mod form;
 mod json;
 mod parameters;
 mod pass;
@@ -10,6 +11,7 @@ mod terms;
 
 pub(crate) use body::{Limit, broken, read_body};
 pub(crate) use file::{FileBody, INLINE_FILE_LIMIT, InlineFile};
+pub(crate) use form::{Fields, FormOrJson, MaybeJson, host_of};
 pub(crate) use json::{JsonBody, JsonRequest, Whole, parse as parse_json};
 pub(crate) use parameters::{Ids, Paging, Parameters, Wait};
 pub(crate) use pass::Pass;

@@ -31,6 +31,9 @@ pub(crate) struct Problem {
     /// The fields at fault.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     errors: Vec<Finding>,
+    /// From `/api/service-auth/token`: the same as `code`, where RFC 6749 has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<&'static str>,
     #[serde(skip)]
     retry_after_s: Option<u32>,
 }
@@ -44,6 +47,7 @@ impl Problem {
             code,
             detail: detail.to_string(),
             errors: Vec::new(),
+            error: None,
             retry_after_s: None,
         }
     }
@@ -76,6 +80,17 @@ impl Problem {
     pub(crate) fn internal(error: &dyn Error) -> Self {
         tracing::error!(%error, "a request failed");
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the node failed; its log has the cause")
+    }
+
+    pub(crate) fn for_oauth(self) -> Self {
+        Self { error: Some(self.code), ..self }
+    }
+
+    /// Its status, and its cause as a sentence.
+    pub(crate) fn for_people(self) -> (StatusCode, String) {
+        let mut letters = self.detail.chars();
+        let sentence = letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect();
+        (StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR), sentence)
     }
 
     /// Lays the problem on the field with this JSON Pointer.

@@ -12,7 +12,7 @@ use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouter};
 
 use crate::access::{Access, Door, authenticate, authorize};
 use crate::problem::Problem;
-use crate::{Node, openapi, routes};
+use crate::{Node, auditing, openapi, pages, reference, routes};
 
 /// What handlers work with.
 #[derive(Clone)]
@@ -27,29 +27,49 @@ pub(crate) struct Api {
 pub(crate) struct Routes {
     router: OpenApiRouter<Api>,
     public_paths: BTreeSet<String>,
+    unlisted_paths: BTreeSet<String>,
+    tenant: Tenant,
 }
 
 impl Routes {
     pub(crate) fn add(mut self, access: Access, (schemas, mut paths, handler): UtoipaMethodRouter<Api>) -> Self {
-        paths.paths.values_mut().for_each(|item| openapi::complete(item, access));
-        let handler = match access {
-            Access::Public => {
-                self.public_paths.extend(paths.paths.keys().cloned());
-                handler
-            }
-            Access::Needs(permission) => handler.route_layer(from_fn_with_state(permission, authorize)),
-        };
+        paths.paths.iter_mut().for_each(|(path, item)| openapi::complete(path, item, access));
+        if let Access::Public | Access::Stranger = access {
+            self.public_paths.extend(paths.paths.keys().cloned());
+        }
+        let handler = handler.route_layer(from_fn_with_state((self.tenant.clone(), access), authorize));
         self.router = self.router.routes((schemas, paths, handler));
         self
+    }
+
+    /// Adds a change that goes into the organisation's audit log, under this name.
+    pub(crate) fn add_audited(
+        self,
+        access: Access,
+        event: &'static str,
+        (schemas, paths, handler): UtoipaMethodRouter<Api>,
+    ) -> Self {
+        let handler = handler.route_layer(from_fn_with_state((self.tenant.clone(), event), auditing::record));
+        self.add(access, (schemas, paths, handler))
+    }
+
+    /// Adds a route that the OpenAPI document leaves out.
+    pub(crate) fn add_unlisted(mut self, access: Access, route: UtoipaMethodRouter<Api>) -> Self {
+        self.unlisted_paths.extend(route.1.paths.keys().cloned());
+        self.add(access, route)
     }
 }
 
 pub(crate) fn build(node: Arc<dyn Node>, tenant: Tenant) -> serde_json::Result<Router> {
-    let none = Routes { router: OpenApiRouter::with_openapi(openapi::outline()), public_paths: BTreeSet::new() };
-    let Routes { router, public_paths } = routes::add_all(none);
-    let (router, document) = router.split_for_parts();
+    let router = OpenApiRouter::with_openapi(openapi::outline());
+    let none = Routes { router, public_paths: BTreeSet::new(), unlisted_paths: BTreeSet::new(), tenant };
+    let Routes { router, public_paths, unlisted_paths, tenant } = routes::add_all(none);
+    let (router, mut document) = router.split_for_parts();
+    document.paths.paths.retain(|path, _| !unlisted_paths.contains(path));
     let door = Arc::new(Door { tenant: tenant.clone(), public_paths });
     Ok(router
+        .merge(pages::router())
+        .merge(reference::router())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         .layer(from_fn_with_state(door, authenticate))

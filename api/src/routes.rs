@@ -2,7 +2,6 @@
 
 mod actions;
 mod administration;
-mod auth;
 mod batches;
 mod blueprints;
 mod credentials;
@@ -16,23 +15,23 @@ mod instances;
 mod invitations;
 mod linked_data;
 mod node;
-mod organizations;
 mod participants;
 mod peers;
 mod proofs;
 mod registers;
 mod schemas;
 mod templates;
+mod tenant;
 mod transactions;
-mod users;
 mod wallet_keys;
 mod wallets;
 
 use axum::Json;
 use axum::http::StatusCode;
 use docketd_tenant::TenantError;
+use tokio::sync::Semaphore;
 
-use crate::model::{Page, TransactionStatus};
+use crate::model::TransactionStatus;
 use crate::problem::Problem;
 use crate::router::Routes;
 
@@ -45,9 +44,7 @@ pub(crate) fn add_all(routes: Routes) -> Routes {
     let subjects = [
         node::add,
         peers::add,
-        auth::add,
-        organizations::add,
-        users::add,
+        tenant::add,
         wallets::add,
         wallet_keys::add,
         grants::add,
@@ -78,9 +75,9 @@ fn write_status(status: TransactionStatus, sealed: StatusCode) -> StatusCode {
     if status == TransactionStatus::Pending { StatusCode::ACCEPTED } else { sealed }
 }
 
-/// Reads a page of the tenant service's on a blocking thread, as counting the list goes through all of it.
-async fn scanned<T: Send + 'static>(
-    scan: impl FnOnce() -> Result<Page<T>, TenantError> + Send + 'static,
-) -> Reply<Page<T>> {
-    Ok(Json(tokio::task::spawn_blocking(scan).await.map_err(|error| Problem::internal(&error))??))
+/// Reads from the tenant service on a blocking thread, for work that goes through a whole list.
+async fn scanned<T: Send + 'static>(scan: impl FnOnce() -> Result<T, TenantError> + Send + 'static) -> Reply<T> {
+    static PLACES: Semaphore = Semaphore::const_new(4);
+    let place = PLACES.acquire().await.map_err(|error| Problem::internal(&error))?;
+    Ok(Json(tokio::task::spawn_blocking(move || (scan(), place).0).await.map_err(|error| Problem::internal(&error))??))
 }

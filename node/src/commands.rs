@@ -1,5 +1,6 @@
 //! One module for each subcommand, and what they share.
 
+pub(crate) mod accounts;
 pub(crate) mod backup;
 pub(crate) mod blueprint;
 pub(crate) mod doctor;

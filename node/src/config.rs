@@ -1,5 +1,6 @@
 //! A node's settings: flags, then the environment, then `config.toml`, then defaults.
 
+mod identity;
 mod layers;
 mod template;
 
@@ -28,6 +29,10 @@ pub(crate) const DEFAULT_P2P_LISTEN: &str = "/ip4/0.0.0.0/tcp/7401";
 pub(crate) struct Config {
     pub(crate) api: Api,
     pub(crate) network: Network,
+    identity: identity::Identity,
+    mail: identity::Mail,
+    social: identity::Social,
+    addresses: identity::Addresses,
     pub(crate) library: Library,
     pub(crate) files: Files,
     pub(crate) storage: Storage,

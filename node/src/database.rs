@@ -74,6 +74,7 @@ impl Home {
             subdomain: DEFAULT_SUBDOMAIN.to_owned(),
             admin_email: DEFAULT_ADMIN_EMAIL.to_owned(),
             admin_password,
+            has_short_token_keys: false,
         };
         self.make_database(seeds, &setup, true)?;
         let place = if is_given { PASSWORD_VARIABLE.to_owned() } else { file.display().to_string() };

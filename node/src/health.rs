@@ -79,8 +79,8 @@ impl Monitor {
         ]
     }
 
-    pub(crate) fn metrics(&self) -> String {
-        let (shared, registers, mut levels) = (self.registers.shared(), self.registers.all(), Levels::default());
+    pub(crate) fn metrics(&self, mut levels: Levels) -> String {
+        let (shared, registers) = (self.registers.shared(), self.registers.all());
         let checks = self.checks(&registers);
         let sum = |of: fn(&Joined) -> u64| registers.iter().map(|register| of(register)).sum::<u64>() as f64;
         levels.set_flags("build_info", "The release", "version", [(env!("CARGO_PKG_VERSION").to_owned(), true)]);

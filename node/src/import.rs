@@ -1,15 +1,11 @@
 //! Fetching a file from a URL that a user names, without giving that user a way into the node's own networks.
 
-mod reach;
-
 use std::error::Error;
 use std::time::Duration;
 
+use docketd_tenant::{OutOfReach, Reach};
 use reqwest::redirect::{Attempt, Policy};
 use reqwest::{Client, StatusCode, Url, header};
-
-use self::reach::OutOfReach;
-pub(crate) use self::reach::Reach;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REDIRECTS: usize = 3;
@@ -17,7 +13,7 @@ const MAX_REDIRECTS: usize = 3;
 /// Why there is no file.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ImportError {
-    #[error(transparent)]
+    #[error("{0}{hint}", hint = if *.0 == OutOfReach::NotPublic { "; the operator can set library.allow_private_imports" } else { "" })]
     Refused(#[from] OutOfReach),
     #[error("the URL redirects more than {MAX_REDIRECTS} times")]
     Redirects,

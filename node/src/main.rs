@@ -17,6 +17,7 @@ mod home;
 mod import;
 mod keys;
 mod lineage;
+mod notifier;
 mod peers;
 mod registers;
 mod service;
@@ -61,6 +62,11 @@ enum Command {
     Restore(commands::backup::Restore),
     /// Check an export, or the registers of a stopped node, from the genesis
     Verify(commands::verify::Verify),
+    /// Check the audit logs of a stopped node
+    #[command(subcommand)]
+    Audit(commands::accounts::Audit),
+    /// End a user's lockout on a stopped node, when no administrator can
+    Unlock(commands::accounts::Unlock),
     /// Write one register of a stopped node to a file that anyone can check
     Export(commands::export::Export),
     /// Get a receipt for disclosed fields, or check one
@@ -109,6 +115,8 @@ fn main() -> ExitCode {
         Command::Restore(command) => command.execute().map_err(defuse),
         Command::Completions { shell } => print_completions(shell),
         Command::Verify(command) => command.execute().map_err(defuse),
+        Command::Audit(command) => command.execute().map_err(defuse),
+        Command::Unlock(command) => command.execute().map_err(defuse),
         Command::Export(command) => command.execute().map_err(defuse),
         Command::Receipt(command) => command.execute().map_err(defuse),
         Command::Keys(command) => command.execute(),

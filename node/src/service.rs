@@ -42,7 +42,7 @@ use std::sync::Arc;
 use docketd_api::NodeError;
 use docketd_consensus::Objection;
 use docketd_ledger::RegisterId;
-use docketd_tenant::{Caller, Tenant};
+use docketd_tenant::{Caller, Reach, Tenant};
 use tokio::sync::Semaphore;
 
 use self::events::Streams;
@@ -50,7 +50,6 @@ use self::shelves::Shelves;
 use self::versions::Labels;
 use crate::config;
 use crate::health::Monitor;
-use crate::import::Reach;
 use crate::peers::Peers;
 use crate::registers::{Joined, KeyLocks, Registers};
 

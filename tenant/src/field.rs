@@ -1,6 +1,10 @@
 //! The rules for what people type. Each function takes the field's JSON Pointer, for its error.
 
-use crate::TenantError;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use url::{Host, Url};
+
+use crate::{Reach, TenantError};
 
 /// The one spelling of an e-mail address or subdomain, whatever its letter case and the spaces around it.
 pub(crate) fn fold(text: &str) -> String {
@@ -36,6 +40,36 @@ pub(crate) fn subdomain(path: &'static str, text: &str) -> Result<String, Tenant
         && label.trim_matches('-') == label;
     require(is_valid, path, "a subdomain needs 1 to 63 letters (a to z), digits or hyphens, with no hyphen at an end")?;
     Ok(label)
+}
+
+/// A domain name of two labels or more, folded, and in ASCII.
+pub(crate) fn domain(path: &'static str, text: &str) -> Result<String, TenantError> {
+    let name =
+        if let Ok(Host::Domain(name)) = Host::parse(text.trim().trim_end_matches('.')) { name } else { String::new() };
+    let is_valid =
+        name.len() <= 253 && name.contains('.') && name.split('.').all(|label| subdomain(path, label).is_ok());
+    require(is_valid, path, "expected a domain name, such as example.org").map(|()| name)
+}
+
+pub(crate) fn url(path: &'static str, text: &str) -> Result<Url, TenantError> {
+    let url = Url::parse(text.trim()).ok().filter(|url| url.as_str().len() <= 2_048);
+    url.ok_or(TenantError::Invalid { path, message: "expected a URL of up to 2,048 bytes" })
+}
+
+/// A URL that the node will call. Where its name leads is checked at each call.
+pub(crate) fn outside_url(path: &'static str, text: &str, reach: Reach) -> Result<Url, TenantError> {
+    let message = "expected an https URL at a public address, with no user name; the operator can set identity.allow_private_addresses";
+    url(path, text).and_then(|url| require(reach.check_secure_url(&url).is_ok(), path, message).map(|()| url))
+}
+
+/// Base64 in either alphabet, with or without padding.
+pub(crate) fn base64(text: &str) -> Option<Vec<u8>> {
+    URL_SAFE_NO_PAD.decode(text.trim().trim_end_matches('=').replace('+', "-").replace('/', "_")).ok()
+}
+
+/// Hexadecimal, or else Base64.
+pub(crate) fn bytes(text: &str) -> Option<Vec<u8>> {
+    hex::decode(text.trim()).ok().or_else(|| base64(text))
 }
 
 /// A new password. It is taken exactly as typed.

@@ -7,10 +7,10 @@ use docketd_storage::Local;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::table::Table;
-use crate::user::MEMBERSHIPS;
+use crate::table::{Batch, Table};
+use crate::user::Membership;
 use crate::wallet::owned;
-use crate::{Caller, Permission, Tenant, TenantError, UserId, field};
+use crate::{Caller, OrganizationId, Permission, Tenant, TenantError, UserId, Wallet, field};
 
 /// By organisation, owner, address and grantee.
 const GIVEN: Table<Grant> = Table::new("given grant");
@@ -45,14 +45,21 @@ impl Tenant {
         caller.require(Permission::Participate)?;
         let caller = caller.clone();
         self.write(move |service, batch| {
-            let (local, organization) = (&service.local, caller.organization.as_bytes());
+            let (local, organization) = (&service.local, caller.organization);
             require_owner(local, &caller, &wallet)?;
             let (path, named) = match to {
                 Grantee::Id(id) => ("/userId", Some(id)),
-                Grantee::Email(email) => ("/email", service.emails.find(local, &email)?),
+                Grantee::Email(email) => (
+                    "/email",
+                    service
+                        .tags
+                        .find_settled(local, &email)?
+                        .map(|identity| identity.id)
+                        .filter(|id| caller.knows(organization, *id)),
+                ),
             };
             let grantee = match named {
-                Some(user) if MEMBERSHIPS.get(local, &[organization, user.as_bytes()])?.is_some() => user,
+                Some(user) if Membership::active(local, organization, user)?.is_some() => user,
                 _ => return Err(TenantError::Invalid { path, message: "your organisation has no such user" }),
             };
             field::require(grantee != caller.user, path, "you own this wallet, and need no grant")?;
@@ -103,9 +110,36 @@ pub(crate) fn received<'a>(
     RECEIVED.scan(local, &[caller.organization.as_bytes(), caller.user.as_bytes(), wallet])
 }
 
-fn require_owner(local: &Local, caller: &Caller, wallet: &Address) -> Result<(), TenantError> {
-    if owned(local, caller, wallet)?.is_some() {
-        return Ok(());
+pub(crate) fn grantees(
+    local: &Local,
+    organization: OrganizationId,
+    owner: UserId,
+    wallet: &Address,
+) -> Result<Vec<UserId>, TenantError> {
+    GIVEN
+        .scan(local, &[organization.as_bytes(), owner.as_bytes(), wallet.as_bytes()])?
+        .map(|grant| Ok(grant?.grantee))
+        .collect()
+}
+
+/// Ends every grant that an owner in the caller's organisation gave of a wallet.
+pub(crate) fn end_all(
+    local: &Local,
+    batch: &mut Batch,
+    caller: &Caller,
+    owner: UserId,
+    wallet: &Address,
+) -> Result<(), TenantError> {
+    for grantee in grantees(local, caller.organization, owner, wallet)? {
+        GIVEN.delete(batch, &key(caller, &owner, wallet, &grantee));
+        RECEIVED.delete(batch, &key(caller, &grantee, wallet, &owner));
+    }
+    Ok(())
+}
+
+pub(crate) fn require_owner(local: &Local, caller: &Caller, wallet: &Address) -> Result<Wallet, TenantError> {
+    if let Some(wallet) = owned(local, caller, wallet)? {
+        return Ok(wallet);
     }
     let grant = received(local, caller, Some(wallet))?.next().transpose()?;
     Err(if grant.is_some() { TenantError::NotOwner } else { TenantError::NotFound("wallet") })

@@ -1,107 +1,204 @@
-//! Users: an identity, which belongs to the node, and its membership of an organisation.
+//! Users: an identity's membership of an organisation.
+
+mod administration;
 
 use std::collections::BTreeSet;
 
-use aws_lc_rs::hmac;
-use docketd_storage::{Local, LocalBatch};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use zeroize::Zeroizing;
+use utoipa::ToSchema;
 
-use crate::ids::random;
-use crate::table::{Secrets, Table};
-use crate::{Caller, OrganizationId, Permission, Role, Tenant, TenantError, UserId, field, password};
+pub use self::administration::{NewUser, UserChange};
+use crate::error::Result;
+use crate::identity::{AddressProof, Identity};
+use crate::table::{Batch, Rows, Table};
+use crate::tenant::Service;
+use crate::{Caller, OrganizationId, Permission, Role, Tenant, TenantError, UserId, field};
 
-/// By user.
-pub(crate) const IDENTITIES: Table<Identity> = Table::new("identity");
 /// By organisation and user.
 pub(crate) const MEMBERSHIPS: Table<Membership> = Table::new("membership");
-/// By [`EmailIndex::tag`].
-const EMAILS: Table<UserId> = Table::new("e-mail address");
-const EMAIL_INDEX_KEY: Secrets = Secrets("e-mail index key");
 
 /// A user, as one organisation knows them.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct User {
-    /// The identity's id.
+    /// The identity's id. For a pending invitation, the invitation's.
     pub id: UserId,
     /// The organisation.
-    pub organization: OrganizationId,
+    pub organization_id: OrganizationId,
     /// In lower case.
     pub email: String,
     /// What to call the user.
     pub display_name: String,
     /// The user's roles in the organisation.
     pub roles: BTreeSet<Role>,
-    /// When the user joined it.
-    pub created_at: Timestamp,
-    /// When the user last signed in to it.
+    /// Whether the user can act in it.
+    pub status: UserStatus,
+    /// Whether the address was proven, or vouched for.
+    pub email_verified: bool,
+    email_verified_at: Option<Timestamp>,
+    provisioned_via: Origin,
+    invited_by_user_id: Option<UserId>,
+    /// False while a provider has given no name, and the user has not either.
+    pub profile_completed: bool,
+    /// `Pending` or `Accepted`, for a user who was invited.
+    invitation_status: Option<&'static str>,
+    pub(crate) has_second_factor: bool,
+    /// Whether failed sign-ins keep the user out now.
+    pub(crate) is_locked: bool,
+    created_at: Timestamp,
+    /// When the user last signed in to the organisation.
     pub last_login_at: Option<Timestamp>,
 }
 
-/// A user to add, whose address is new to the node.
-pub struct NewUser {
-    /// The e-mail address.
-    pub email: String,
-    /// What to call the user.
-    pub display_name: String,
-    /// At least one, and not SystemAdmin.
-    pub roles: BTreeSet<Role>,
-    /// Without one, the user cannot sign in.
-    pub password: Option<Zeroizing<String>>,
+/// Whether a user can act in an organisation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub enum UserStatus {
+    /// They can.
+    Active,
+    /// Not until they are reactivated.
+    Suspended,
+    /// They were removed, and only an invitation brings them back.
+    Deleted,
+    /// They have been invited.
+    Pending,
 }
 
-/// A person, and how they prove it.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Identity {
-    pub(crate) id: UserId,
-    email: String,
-    display_name: String,
-    /// In the PHC string format.
-    pub(crate) password_hash: Option<String>,
-    /// The organisation that made the identity. A sign-in that names none goes to it.
-    pub(crate) home: OrganizationId,
+/// How a user came to an organisation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[schema(as = ProvisionedVia)]
+pub enum Origin {
+    /// An administrator added them.
+    Local,
+    /// They accepted an invitation.
+    Invitation,
+    /// They signed up with a password.
+    SelfRegistration,
+    /// They signed up with a passkey.
+    Passkey,
+    /// They signed in through the organisation's provider.
+    Oidc,
+    /// They signed in through a social provider.
+    SocialLogin,
 }
 
-/// An identity's place in one organisation.
-#[derive(Serialize, Deserialize)]
+/// Which users are listed.
+#[derive(Clone, Copy, Default)]
+pub struct UserFilter {
+    /// Also those who are suspended or removed.
+    pub includes_inactive: bool,
+    /// Also pending invitations, at the end.
+    pub includes_pending: bool,
+    /// Only those whose address is verified, or is not.
+    pub is_verified: Option<bool>,
+    /// Only those who came in this way.
+    pub origin: Option<Origin>,
+}
+
+/// An identity's place in one organisation. It outlasts the identity, so that the audit log's ids keep their meaning.
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Membership {
-    user: UserId,
-    organization: OrganizationId,
+    pub(crate) user: UserId,
+    pub(crate) organization: OrganizationId,
+    pub(crate) email: String,
+    pub(crate) display_name: String,
     pub(crate) roles: BTreeSet<Role>,
-    created_at: Timestamp,
+    pub(crate) status: UserStatus,
+    pub(crate) origin: Origin,
+    pub(crate) invited_by: Option<UserId>,
+    pub(crate) is_profile_complete: bool,
+    /// Whether the organisation's claim rules set the roles. They do not once an administrator has.
+    pub(crate) follows_claims: bool,
+    /// Sessions and keys hold this number, and end when it changes.
+    pub(crate) epoch: u32,
+    pub(crate) created_at: Timestamp,
     pub(crate) last_login_at: Option<Timestamp>,
 }
 
-/// Finds an identity by its address. Database keys are not encrypted, so they hold a keyed hash of the address, which
-/// cannot be checked against a guess without the master key.
-pub(crate) struct EmailIndex(hmac::Key);
-
-impl Tenant {
-    /// Adds a user to an organisation that the caller administers.
-    pub async fn create_user(
-        &self,
-        caller: &Caller,
+impl Membership {
+    /// Adds an identity to an organisation. The caller stores both.
+    pub(crate) fn begin(
+        rows: &impl Rows,
+        identity: &mut Identity,
         organization: OrganizationId,
-        user: NewUser,
-    ) -> Result<User, TenantError> {
-        caller.require(Permission::Administer)?;
-        self.organization(caller, organization)?;
-        let NewUser { email, display_name, roles, password } = user;
-        let mut identity = Identity::new(&email, &display_name, organization)?;
-        field::require(!roles.is_empty(), "/roles", "a user needs at least one role")?;
-        field::require(!roles.contains(&Role::SystemAdmin), "/roles", "the SystemAdmin role cannot be granted")?;
-        if let Some(password) = password {
-            field::password("/password", &password)?;
-            identity.password_hash = Some(self.0.hasher.run(move || password::hash(&password)).await?);
-        }
-        self.write(move |service, batch| identity.insert(&service.local, batch, &service.emails, roles)).await
+        roles: BTreeSet<Role>,
+        origin: Origin,
+    ) -> Result<Self> {
+        identity.organizations.push(organization);
+        Ok(Self {
+            user: identity.id,
+            organization,
+            email: identity.email.clone(),
+            display_name: identity.display_name.clone(),
+            roles,
+            status: UserStatus::Active,
+            origin,
+            invited_by: None,
+            is_profile_complete: true,
+            follows_claims: false,
+            epoch: Self::load(rows, organization, identity.id)?.map_or(0, |earlier| earlier.epoch.wrapping_add(1)),
+            created_at: Timestamp::now(),
+            last_login_at: None,
+        })
     }
 
+    pub(crate) fn load(rows: &impl Rows, organization: OrganizationId, user: UserId) -> Result<Option<Self>> {
+        MEMBERSHIPS.get(rows, &[organization.as_bytes(), user.as_bytes()])
+    }
+
+    pub(crate) fn active(rows: &impl Rows, organization: OrganizationId, user: UserId) -> Result<Option<Self>> {
+        Ok(Self::load(rows, organization, user)?.filter(|membership| membership.status == UserStatus::Active))
+    }
+
+    /// Whether it may be a sign-up that nobody has confirmed. To show one would tell that its address was free.
+    pub(crate) fn may_be_tentative(&self) -> bool {
+        self.origin == Origin::SelfRegistration && self.last_login_at.is_none()
+    }
+
+    pub(crate) fn put(&self, batch: &mut Batch) -> Result<()> {
+        MEMBERSHIPS.put(batch, &[self.organization.as_bytes(), self.user.as_bytes()], self)
+    }
+}
+
+impl Service {
+    pub(crate) fn describe(&self, rows: &impl Rows, membership: Membership) -> Result<User> {
+        let is_here = matches!(membership.status, UserStatus::Active | UserStatus::Suspended);
+        let identity = Identity::load(rows, membership.user)?.filter(|_| is_here);
+        let invitation = if membership.status == UserStatus::Pending { "Pending" } else { "Accepted" };
+        Ok(User {
+            id: membership.user,
+            organization_id: membership.organization,
+            is_locked: is_here && self.is_locked(rows, &membership.email)?,
+            email: membership.email,
+            display_name: membership.display_name,
+            roles: membership.roles,
+            status: membership.status,
+            email_verified: identity.as_ref().is_some_and(|identity| identity.proof > AddressProof::None),
+            email_verified_at: identity.as_ref().and_then(|identity| identity.verified_at),
+            provisioned_via: membership.origin,
+            invited_by_user_id: membership.invited_by,
+            profile_completed: membership.is_profile_complete,
+            invitation_status: membership.invited_by.map(|_| invitation),
+            has_second_factor: identity.is_some_and(|identity| identity.has_second_factor()),
+            created_at: membership.created_at,
+            last_login_at: membership.last_login_at,
+        })
+    }
+}
+
+impl Caller {
+    /// The public organisation's members are strangers to each other.
+    pub(crate) fn knows(&self, organization: OrganizationId, user: UserId) -> bool {
+        self.sees(organization)
+            && (organization != OrganizationId::PUBLIC || user == self.user || self.may(Permission::Audit))
+    }
+}
+
+impl Tenant {
     /// One user of an organisation that the caller may see.
-    pub fn user(&self, caller: &Caller, organization: OrganizationId, id: UserId) -> Result<User, TenantError> {
-        let membership = MEMBERSHIPS.get(&self.0.local, &[organization.as_bytes(), id.as_bytes()])?;
-        membership.filter(|_| caller.sees(organization)).ok_or(TenantError::NotFound("user"))?.load_user(&self.0.local)
+    pub fn user(&self, caller: &Caller, organization: OrganizationId, id: UserId) -> Result<User> {
+        let membership = Membership::load(&self.0.local, organization, id)?.filter(|_| caller.knows(organization, id));
+        self.0.describe(&self.0.local, membership.ok_or(TenantError::NotFound("user"))?)
     }
 
     /// The users of an organisation that the caller may see, oldest first.
@@ -109,85 +206,37 @@ impl Tenant {
         &self,
         caller: &Caller,
         organization: OrganizationId,
-    ) -> Result<impl Iterator<Item = Result<User, TenantError>> + use<'_>, TenantError> {
+        filter: UserFilter,
+    ) -> Result<impl Iterator<Item = Result<User>> + use<'_>> {
         self.organization(caller, organization)?;
-        let local = &self.0.local;
-        Ok(MEMBERSHIPS.scan(local, &[organization.as_bytes()])?.map(|membership| membership?.load_user(local)))
+        let (local, caller) = (&self.0.local, caller.clone());
+        let invited = filter.includes_pending.then(|| caller.require(Permission::Audit)).transpose()?;
+        let invited = invited.map(|()| self.0.pending_memberships(organization)).transpose()?.into_iter().flatten();
+        let is_wanted = move |membership: &Membership| {
+            caller.knows(organization, membership.user)
+                && (!membership.may_be_tentative() || caller.may(Permission::Audit))
+                && (filter.includes_inactive || matches!(membership.status, UserStatus::Active | UserStatus::Pending))
+                && filter.origin.is_none_or(|origin| origin == membership.origin)
+        };
+        let memberships = MEMBERSHIPS.scan(local, &[organization.as_bytes()])?.chain(invited);
+        let users = memberships
+            .filter(move |membership| membership.as_ref().map_or(true, &is_wanted))
+            .map(|membership| self.0.describe(local, membership?));
+        Ok(users.filter(move |user| !matches!(user, Ok(user) if filter.is_verified == Some(!user.email_verified))))
     }
-}
 
-impl User {
-    fn of(identity: Identity, membership: Membership) -> Self {
-        Self {
-            id: identity.id,
-            organization: membership.organization,
-            email: identity.email,
-            display_name: identity.display_name,
-            roles: membership.roles,
-            created_at: membership.created_at,
-            last_login_at: membership.last_login_at,
-        }
-    }
-}
-
-impl Identity {
-    pub(crate) fn new(email: &str, display_name: &str, home: OrganizationId) -> Result<Self, TenantError> {
-        Ok(Self {
-            id: UserId::generate()?,
-            email: field::email("/email", email)?,
-            display_name: field::name("/displayName", display_name)?,
-            password_hash: None,
-            home,
+    /// Sets the caller's name in their organisation, which completes a profile that a provider began.
+    pub async fn complete_profile(&self, caller: &Caller, display_name: &str) -> Result<User> {
+        caller.require_session()?;
+        let (caller, display_name) = (caller.clone(), field::name("/displayName", display_name)?);
+        self.write(move |service, batch| {
+            let membership = Membership::active(batch, caller.organization, caller.user)?;
+            let membership =
+                Membership { display_name, is_profile_complete: true, ..membership.ok_or(TenantError::InvalidToken)? };
+            membership.put(batch)?;
+            caller.record(batch, caller.organization, "ProfileCompleted", &[])?;
+            service.describe(batch, membership)
         })
-    }
-
-    /// Claims the address, and stores the identity as a member of its home organisation.
-    pub(crate) fn insert(
-        self,
-        local: &Local,
-        batch: &mut LocalBatch,
-        emails: &EmailIndex,
-        roles: BTreeSet<Role>,
-    ) -> Result<User, TenantError> {
-        if emails.find(local, &self.email)?.is_some() {
-            return Err(TenantError::EmailTaken);
-        }
-        EMAILS.put(batch, &[emails.tag(&self.email).as_ref()], &self.id)?;
-        IDENTITIES.put(batch, &[self.id.as_bytes()], &self)?;
-        let (user, organization) = (self.id, self.home);
-        let membership = Membership { user, organization, roles, created_at: Timestamp::now(), last_login_at: None };
-        membership.put(batch)?;
-        Ok(User::of(self, membership))
-    }
-}
-
-impl Membership {
-    pub(crate) fn put(&self, batch: &mut LocalBatch) -> Result<(), TenantError> {
-        MEMBERSHIPS.put(batch, &[self.organization.as_bytes(), self.user.as_bytes()], self)
-    }
-
-    pub(crate) fn load_user(self, local: &Local) -> Result<User, TenantError> {
-        Ok(User::of(IDENTITIES.promised(local, &[self.user.as_bytes()])?, self))
-    }
-}
-
-impl EmailIndex {
-    pub(crate) fn generate(batch: &mut LocalBatch) -> Result<Self, TenantError> {
-        let key = random::<32>()?;
-        EMAIL_INDEX_KEY.put(batch, &[], key.as_slice());
-        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, key.as_slice())))
-    }
-
-    pub(crate) fn load(local: &Local) -> Result<Self, TenantError> {
-        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, &EMAIL_INDEX_KEY.promised(local, &[])?)))
-    }
-
-    pub(crate) fn find(&self, local: &Local, email: &str) -> Result<Option<UserId>, TenantError> {
-        EMAILS.get(local, &[self.tag(email).as_ref()])
-    }
-
-    /// What stands for an address, however it is spelled.
-    pub(crate) fn tag(&self, email: &str) -> hmac::Tag {
-        hmac::sign(&self.0, field::fold(email).as_bytes())
+        .await
     }
 }

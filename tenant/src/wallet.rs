@@ -6,17 +6,18 @@ use std::sync::PoisonError;
 
 use bip39::Mnemonic;
 use docketd_ledger::{Address, WalletKey};
-use docketd_storage::{Local, LocalBatch, StoreError};
+use docketd_storage::{Local, StoreError};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::custody::CUSTODY;
+use crate::caller::Bearer;
+use crate::custody::{CUSTODY, owners};
 use crate::ids::random;
-use crate::table::{Secrets, Table};
-use crate::{Caller, Permission, Tenant, TenantError, UserId, field, grant, read_phrase, wallet_seed};
+use crate::table::{Batch, Secrets, Table};
+use crate::{Caller, Permission, RecoveryConfig, Tenant, TenantError, UserId, field, grant, read_phrase, wallet_seed};
 
 /// By organisation, owner and address.
-const WALLETS: Table<Wallet> = Table::new("wallet");
+pub(crate) const WALLETS: Table<Wallet> = Table::new("wallet");
 /// Ed25519 seeds, keyed like [`WALLETS`].
 pub(crate) const WALLET_KEYS: Secrets = Secrets("wallet key");
 
@@ -31,6 +32,8 @@ pub struct Wallet {
     pub owner: UserId,
     /// When they did.
     pub created_at: Timestamp,
+    /// The organisation's key that can give it to another user, in Base64.
+    pub recovery_key: Option<String>,
 }
 
 impl Tenant {
@@ -63,6 +66,11 @@ impl Tenant {
         let local = &self.0.local;
         if let Some(wallet) = owned(local, caller, address)? {
             return Ok(wallet);
+        }
+        if let Bearer::Custodian = caller.bearer {
+            let owner =
+                owners(local, caller.organization, address)?.pop_first().ok_or(TenantError::NotFound("wallet"))?;
+            return WALLETS.named(local, &holding(caller, &owner, address));
         }
         let grant = grant::received(local, caller, Some(address))?.next().ok_or(TenantError::NotFound("wallet"))??;
         WALLETS.promised(local, &holding(caller, &grant.owner, address))
@@ -114,7 +122,7 @@ pub(crate) fn key_from_stored(seed: &[u8]) -> Result<WalletKey, TenantError> {
 /// Stores a phrase's wallet for the caller, unless they own it already, and tells whether it did.
 fn keep(
     local: &Local,
-    batch: &mut LocalBatch,
+    batch: &mut Batch,
     caller: &Caller,
     name: String,
     phrase: &Mnemonic,
@@ -124,13 +132,30 @@ fn keep(
     if let Some(wallet) = owned(local, caller, &address)? {
         return Ok((wallet, false));
     }
-    let wallet = Wallet { address, name, owner: caller.user, created_at: Timestamp::now() };
-    WALLETS.put(batch, &holding(caller, &caller.user, &address), &wallet)?;
-    WALLET_KEYS.put(batch, &holding(caller, &caller.user, &address), seed.as_slice());
-    CUSTODY.put(batch, &[caller.organization.as_bytes(), address.as_bytes()], &caller.user)?;
-    Ok((wallet, true))
+    let recovery_key = RecoveryConfig::of(batch, caller.organization)?.map(|config| config.recovery_public_key);
+    let wallet = Wallet { address, name, owner: caller.user, created_at: Timestamp::now(), recovery_key };
+    store(batch, caller, &wallet, seed.as_slice()).map(|()| (wallet, true))
 }
 
-fn holding<'a>(caller: &'a Caller, owner: &'a UserId, address: &'a Address) -> [&'a [u8]; 3] {
+/// Stores a wallet for its owner, in the caller's organisation.
+pub(crate) fn store(batch: &mut Batch, caller: &Caller, wallet: &Wallet, seed: &[u8]) -> Result<(), TenantError> {
+    let (place, mut owners) =
+        (holding(caller, &wallet.owner, &wallet.address), owners(batch, caller.organization, &wallet.address)?);
+    WALLETS.put(batch, &place, wallet)?;
+    WALLET_KEYS.put(batch, &place, seed);
+    owners.insert(wallet.owner);
+    CUSTODY.put(batch, &[caller.organization.as_bytes(), wallet.address.as_bytes()], &owners)
+}
+
+/// Takes a wallet from one of its owners.
+pub(crate) fn release(batch: &mut Batch, caller: &Caller, owner: UserId, address: &Address) -> Result<(), TenantError> {
+    let (place, mut owners) = (holding(caller, &owner, address), owners(batch, caller.organization, address)?);
+    WALLETS.delete(batch, &place);
+    WALLET_KEYS.delete(batch, &place);
+    owners.remove(&owner);
+    CUSTODY.put(batch, &[caller.organization.as_bytes(), address.as_bytes()], &owners)
+}
+
+pub(crate) fn holding<'a>(caller: &'a Caller, owner: &'a UserId, address: &'a Address) -> [&'a [u8]; 3] {
     [caller.organization.as_bytes(), owner.as_bytes(), address.as_bytes()]
 }

@@ -114,7 +114,7 @@ impl Plan {
     fn make_home(&self, index: u16, staging: &Path, dir: &Path) -> Result<NodeEntry> {
         let (name, [api_port, p2p_port]) = (name_of(index), self.ports(index));
         let output = Command::new(&self.binary)
-            .args(["init", "--json", "--home"])
+            .args(["init", "--json", "--short-token-keys", "--home"])
             .arg(staging.join(&name))
             .args(["--api-listen", &format!("127.0.0.1:{api_port}")])
             .args(["--p2p-listen", &format!("/ip4/127.0.0.1/tcp/{p2p_port}")])
@@ -135,7 +135,7 @@ fn name_of(index: u16) -> String {
     format!("node{}", index + 1)
 }
 
-/// Makes a node dial and trust `peers`. Only two lines change, so the file keeps its comments.
+/// Makes a node dial and trust `peers`, call no outside service, and limit no rate. The file keeps its comments.
 fn introduce(config: &Path, peers: &[&NodeEntry]) -> Result<()> {
     let mut text = fs::read_to_string(config)?;
     let bootstrap: Vec<_> = peers.iter().map(|peer| peer.multiaddr()).collect();
@@ -145,6 +145,11 @@ fn introduce(config: &Path, peers: &[&NodeEntry]) -> Result<()> {
         ensure!(text.contains(&empty), "it has no line `{key} = []`");
         // A JSON list of plain strings is also a TOML one.
         text = text.replacen(&empty, &format!("\n{key} = {}\n", serde_json::to_string_pretty(&values)?), 1);
+    }
+    for key in ["rate_limits", "breach_check", "postcodes_io"] {
+        let on = format!("\n{key} = true\n");
+        ensure!(text.contains(&on), "it has no line `{key} = true`");
+        text = text.replacen(&on, &format!("\n{key} = false\n"), 1);
     }
     Ok(fs::write(config, text)?)
 }

@@ -51,10 +51,13 @@ impl<T: JsonRequest, S: Sync> FromRequest<S> for JsonBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let bytes = read_body(request, T::LIMIT).await?;
-        let text = decode_text(&bytes).map_err(|error| malformed("", error))?;
-        parse(&if T::HOLDS_A_FILE { comments::blank_out(&text).into() } else { text }).map(Self)
+        from_bytes(&read_body(request, T::LIMIT).await?).map(Self)
     }
+}
+
+pub(super) fn from_bytes<T: JsonRequest>(bytes: &[u8]) -> Result<T, Problem> {
+    let text = decode_text(bytes).map_err(|error| malformed("", error))?;
+    parse(&if T::HOLDS_A_FILE { comments::blank_out(&text).into() } else { text })
 }
 
 pub(crate) fn parse<T: JsonRequest>(text: &str) -> Result<T, Problem> {

@@ -79,6 +79,17 @@ impl Parameters {
         }
     }
 
+    /// The name of an enum's variant, if it is given.
+    pub(crate) fn variant<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Problem> {
+        let read = |text: &str| {
+            let mut letters = text.chars().take(64);
+            let word: String =
+                letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect();
+            serde_json::from_value(word.into()).map_err(|error| invalid(name, format_args!("is wrong: {error}")))
+        };
+        self.text(name).map(read).transpose()
+    }
+
     /// `true` or `false`, if it is given.
     pub(crate) fn flag(&self, name: &str) -> Result<Option<bool>, Problem> {
         let flag = self.text(name).map(|text| text.to_ascii_lowercase().parse());

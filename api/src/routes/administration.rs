@@ -15,9 +15,9 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Administer), routes!(rename_register))
-        .add(Needs(Administer), routes!(archive_register))
-        .add(Needs(Administer), routes!(restore_register))
+        .add_audited(Needs(Administer), "RegisterRenamed", routes!(rename_register))
+        .add_audited(Needs(Administer), "RegisterArchived", routes!(archive_register))
+        .add_audited(Needs(Administer), "RegisterRestored", routes!(restore_register))
         .add(Needs(Read), routes!(get_register_statistics))
 }
 

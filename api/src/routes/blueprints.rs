@@ -20,10 +20,10 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Design), routes!(create_blueprint))
-        .add(Needs(Design), routes!(update_blueprint))
-        .add(Needs(Design), routes!(delete_blueprint))
-        .add(Needs(Design), routes!(publish_blueprint))
+        .add_audited(Needs(Design), "BlueprintCreated", routes!(create_blueprint))
+        .add_audited(Needs(Design), "BlueprintUpdated", routes!(update_blueprint))
+        .add_audited(Needs(Design), "BlueprintDeleted", routes!(delete_blueprint))
+        .add_audited(Needs(Design), "BlueprintPublished", routes!(publish_blueprint))
         .add(Needs(Read), routes!(validate_blueprint))
         .add(Needs(Read), routes!(list_blueprints))
         .add(Needs(Read), routes!(get_blueprint))

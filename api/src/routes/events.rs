@@ -189,7 +189,7 @@ impl Listener {
             };
             match self.tenant.authenticate(&self.token).and_then(|caller| caller.require(Read)) {
                 Ok(()) => {}
-                Err(TenantError::InvalidToken | TenantError::Forbidden(_)) => {
+                Err(TenantError::InvalidToken | TenantError::Forbidden(_) | TenantError::Refused(_)) => {
                     return Err(End { code: close_code::POLICY, reason: "the token has expired or was revoked" });
                 }
                 Err(error) => return Err(End::failed(&error)),

@@ -16,10 +16,10 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Administer), routes!(propose_change))
-        .add(Needs(Administer), routes!(approve_proposal))
-        .add(Needs(Administer), routes!(withdraw_proposal))
-        .add(Needs(Administer), routes!(leave_register))
+        .add_audited(Needs(Administer), "RosterChangeProposed", routes!(propose_change))
+        .add_audited(Needs(Administer), "RosterChangeApproved", routes!(approve_proposal))
+        .add_audited(Needs(Administer), "RosterChangeWithdrawn", routes!(withdraw_proposal))
+        .add_audited(Needs(Administer), "RegisterLeft", routes!(leave_register))
         .add(Needs(Read), routes!(list_roster_history))
         .add(Needs(Read), routes!(list_proposals))
         .add(Needs(Read), routes!(get_proposal))

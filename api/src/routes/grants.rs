@@ -21,9 +21,9 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Participate), routes!(grant_access))
+        .add_audited(Needs(Participate), "WalletAccessGranted", routes!(grant_access))
         .add(Needs(Read), routes!(list_grants))
-        .add(Needs(Read), routes!(revoke_access))
+        .add_audited(Needs(Read), "WalletAccessRevoked", routes!(revoke_access))
 }
 
 /// A user of the caller's organisation, by one of the two fields.

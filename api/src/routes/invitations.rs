@@ -16,8 +16,8 @@ use crate::router::{Api, Routes};
 pub(super) fn add(routes: Routes) -> Routes {
     routes
         .add(Needs(Administer), routes!(list_register_invitations))
-        .add(Needs(Administer), routes!(accept_register_invitation))
-        .add(Needs(Administer), routes!(decline_register_invitation))
+        .add_audited(Needs(Administer), "RegisterInvitationAccepted", routes!(accept_register_invitation))
+        .add_audited(Needs(Administer), "RegisterInvitationDeclined", routes!(decline_register_invitation))
 }
 
 /// Invitations to registers, newest first

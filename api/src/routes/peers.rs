@@ -19,8 +19,8 @@ use crate::router::{Api, Routes};
 pub(super) fn add(routes: Routes) -> Routes {
     routes
         .add(Needs(Read), routes!(list_peers))
-        .add(Needs(ManageOrganizations), routes!(ban_peer))
-        .add(Needs(ManageOrganizations), routes!(unban_peer))
+        .add_audited(Needs(ManageOrganizations), "PeerBanned", routes!(ban_peer))
+        .add_audited(Needs(ManageOrganizations), "PeerUnbanned", routes!(unban_peer))
 }
 
 impl JsonRequest for NewBan {}

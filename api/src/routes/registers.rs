@@ -16,7 +16,7 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Administer), routes!(create_register))
+        .add_audited(Needs(Administer), "RegisterCreated", routes!(create_register))
         .add(Needs(Read), routes!(list_registers))
         .add(Needs(Read), routes!(get_register))
         .add(Needs(Read), routes!(verify_register))

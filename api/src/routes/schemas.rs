@@ -18,10 +18,10 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Administer), routes!(import_schema))
-        .add(Needs(Design), routes!(create_schema))
-        .add(Needs(Design), routes!(update_schema))
-        .add(Needs(Design), routes!(delete_schema))
+        .add_audited(Needs(Administer), "SchemaImported", routes!(import_schema))
+        .add_audited(Needs(Design), "SchemaCreated", routes!(create_schema))
+        .add_audited(Needs(Design), "SchemaUpdated", routes!(update_schema))
+        .add_audited(Needs(Design), "SchemaDeleted", routes!(delete_schema))
         .add(Needs(Read), routes!(list_schemas))
         .add(Needs(Read), routes!(get_schema))
         .add(Needs(Read), routes!(add_favourite))

@@ -20,9 +20,9 @@ use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
     routes
-        .add(Needs(Design), routes!(create_template))
-        .add(Needs(Design), routes!(update_template))
-        .add(Needs(Design), routes!(delete_template))
+        .add_audited(Needs(Design), "TemplateCreated", routes!(create_template))
+        .add_audited(Needs(Design), "TemplateUpdated", routes!(update_template))
+        .add_audited(Needs(Design), "TemplateDeleted", routes!(delete_template))
         .add(Needs(Read), routes!(list_templates))
         .add(Needs(Read), routes!(get_template))
         .add(Needs(Read), routes!(validate_parameters))

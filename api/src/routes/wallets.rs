@@ -61,7 +61,7 @@ impl JsonRequest for Recovery {}
 /// An Ed25519 key that the node keeps for a user.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-struct Wallet {
+pub(super) struct Wallet {
     /// The public key, in Bech32m.
     #[schema(value_type = String)]
     address: Address,
@@ -73,6 +73,8 @@ struct Wallet {
     is_granted: bool,
     #[schema(value_type = String, format = DateTime)]
     created_at: Timestamp,
+    /// The organisation's key that can give it to another user, in Base64.
+    recovery_key: Option<String>,
 }
 
 /// A wallet that was just made.
@@ -91,9 +93,13 @@ struct RecoveredWallet {
 }
 
 impl Wallet {
-    fn shown_to(caller: &Caller, wallet: docketd_tenant::Wallet) -> Self {
-        let docketd_tenant::Wallet { address, name, owner, created_at } = wallet;
-        Self { address, name, owner, is_granted: owner != caller.user, created_at }
+    pub(super) fn shown_to(caller: &Caller, wallet: docketd_tenant::Wallet) -> Self {
+        Self { is_granted: wallet.owner != caller.user, ..Self::owned(wallet) }
+    }
+
+    pub(super) fn owned(wallet: docketd_tenant::Wallet) -> Self {
+        let docketd_tenant::Wallet { address, name, owner, created_at, recovery_key } = wallet;
+        Self { address, name, owner, is_granted: false, created_at, recovery_key }
     }
 }
 

@@ -50,6 +50,9 @@ pub(crate) struct Init {
     /// A file that holds the master key, as `docketd keys generate` writes. The home then holds none
     #[arg(long, value_name = "FILE")]
     master_key_file: Option<PathBuf>,
+    /// Sign tokens with RSA keys of 2,048 bits, not 4,096
+    #[arg(long, hide = true)]
+    short_token_keys: bool,
     /// Ask for the settings, also without a terminal
     #[arg(long, conflicts_with_all = ["unattended", "json"])]
     guided: bool,
@@ -97,6 +100,7 @@ impl Init {
             subdomain: self.subdomain.clone(),
             admin_email: self.admin_email.clone(),
             admin_password,
+            has_short_token_keys: self.short_token_keys,
         };
         setup.validate()?;
         let (name, bootstrap) = (self.network_name.clone(), self.bootstrap.clone());

@@ -115,7 +115,16 @@ impl Session {
 
     fn log_in(&mut self, email: &str, password: &str, subdomain: Option<String>) -> anyhow::Result<()> {
         let credentials = json!({ "email": email, "password": password, "organizationSubdomain": subdomain });
-        self.token = Some(text(&self.post("/api/auth/login", &credentials)?, "access_token"));
+        let mut reply = self.post("/api/auth/login", &credentials)?;
+        if reply.get("login_token").is_some() {
+            let hint = "this account has a second factor. Put its code in DOCKETD_CODE, or an API key in DOCKETD_TOKEN";
+            let code = std::env::var("DOCKETD_CODE").ok().filter(|code| !code.is_empty()).context(hint)?;
+            let is_backup_code = code.chars().filter(char::is_ascii_alphanumeric).count() > 6;
+            let second =
+                json!({ "login_token": text(&reply, "login_token"), "code": code, "is_backup_code": is_backup_code });
+            reply = self.post("/api/auth/verify-2fa", &second)?;
+        }
+        self.token = Some(text(&reply, "access_token"));
         self.is_own = true;
         Ok(())
     }

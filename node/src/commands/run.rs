@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, bail, ensure};
 use docketd_api::{Phase, Server};
 use docketd_storage::Store;
-use docketd_tenant::Tenant;
+use docketd_tenant::{Settings, Tenant};
 use tokio::net::TcpListener;
 use tokio::runtime::{Handle, Runtime};
 
@@ -24,6 +24,7 @@ use crate::files::Files;
 use crate::health::Monitor;
 use crate::home::Home;
 use crate::keys::{MASTER_FILE, Seeds};
+use crate::notifier::keep_notifying;
 use crate::peers::Peers;
 use crate::registers::{Registers, lift_holds};
 use crate::service::Service;
@@ -70,6 +71,7 @@ struct Ground {
     descriptors: Descriptors,
     server: Server,
     api: String,
+    identity: Settings,
     store: Store,
     faults: Faults,
     started: Instant,
@@ -134,6 +136,8 @@ impl Run {
             .block_on(TcpListener::bind(config.api.listen()))
             .map_err(|error| port_in_use(config.api.listen(), &error))?;
         let (server, api) = (Server::new(config.api.edge()), config.api.url_at(listener.local_addr()?));
+        let issuer = format!("docketd:{}", seeds.node_keys().id());
+        let identity = config.tenant(issuer, self.home.path(), listener.local_addr()?)?;
         let tls = certificate.as_ref().map(|certificate| certificate.tls.clone());
         certificate
             .into_iter()
@@ -143,8 +147,17 @@ impl Run {
         let store = self.open_store(&seeds, &server)?;
         let on_failure = faults.clone();
         store.on_failure(move |error| on_failure.raise(error));
-        let ground =
-            Ground { config, descriptors, server, api, store: store.clone(), faults, started, wire: wire.clone() };
+        let ground = Ground {
+            config,
+            descriptors,
+            server,
+            api,
+            identity,
+            store: store.clone(),
+            faults,
+            started,
+            wire: wire.clone(),
+        };
         runtime.block_on(self.serve(ground, seeds, serving, asked_to_stop))?;
         Ok(store)
     }
@@ -188,7 +201,7 @@ impl Run {
 
     async fn serve(
         &self,
-        Ground { config, descriptors, server, api, store, faults, started, wire }: Ground,
+        Ground { config, descriptors, server, api, identity, store, faults, started, wire }: Ground,
         seeds: Seeds,
         mut serving: tokio::task::JoinHandle<()>,
         asked_to_stop: impl Future<Output = ()>,
@@ -196,7 +209,7 @@ impl Run {
         let (home, keys) = (&self.home, Arc::new(seeds.node_keys()));
         let socket = config.signer.as_ref().map(|signer| home.path().join(&signer.socket));
         let signer = socket.map(|socket| Arc::new(SignerLink::new(socket, *keys.card().vote_key())));
-        let tenant = Tenant::open(store.local(), format!("docketd:{}", keys.id()))?;
+        let tenant = Tenant::open(store.local(), identity)?;
         let swarm =
             docketd_p2p::Config { descriptors: descriptors.for_peers(), ..config.network.swarm(*seeds.identity) };
         drop(seeds);
@@ -214,7 +227,16 @@ impl Run {
         let control = Control { home: home.clone(), monitor: monitor.clone(), api: api.clone(), started }.listen();
         let _control = control
             .inspect_err(|error| tracing::warn!(%error, "status, healthcheck and backup cannot reach this node"));
-        server.open(Arc::new(Service::new(monitor, tenant.clone(), &config.library)), tenant)?;
+        let service = Arc::new(Service::new(monitor, tenant.clone(), &config.library));
+        let (working, notifying) = (tenant.clone().keep_working(), keep_notifying(service.clone(), tenant.clone()));
+        faults.keep_running("sends mail and notices", async {
+            let error = working.await;
+            tracing::error!(%error, "the outbox failed");
+        });
+        faults.keep_running("queues notices", async {
+            _ = notifying.await.inspect_err(|error| tracing::error!(%error, "cannot queue notices"))
+        });
+        server.open(service, tenant)?;
         tracing::info!(node = %keys.id(), %api, addresses = ?network.addresses(), registers = registers.all().len(), "running");
 
         tokio::select! {

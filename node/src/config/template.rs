@@ -94,6 +94,40 @@ trusted_peers = []
 # How often the Bloom filters of transactions may err. A higher rate makes them smaller, and loses nothing.
 # duplicate_false_positive_rate = 0.01
 
+[identity]
+# Where people's browsers reach this node. Links in mail, callbacks and passkeys are made from it, so set it before you
+# invite anyone. A passkey works only under the host name that it was made for.
+# public_url = "https://docketd.example.org"
+
+# Other origins that the sign-in pages may send a user back to.
+return_origins = []
+
+# Whether sign-ins and administrative changes are limited in rate. The lockout applies either way.
+rate_limits = true
+
+# Whether a new password is checked with Have I Been Pwned, which gets five digits of its hash.
+breach_check = true
+
+# Whether identity providers, webhooks and push services may be at private addresses, or use plain HTTP.
+# If true, any organisation here can make this node send requests into those networks.
+allow_private_addresses = false
+
+[mail]
+# With no SMTP server, an administrator gets each link to pass on. DOCKETD_MAIL_PASSWORD can hold the password.
+# host = "smtp.example.org"
+# user = "docketd"
+# from = "Permits <permits@example.org>"
+
+[social]
+# A provider is offered once it has both values. There are also microsoft_, github_ and apple_ keys.
+# google_client_id = ""
+# google_client_secret = ""
+
+[addresses]
+# Whether the postcodes that users look up go to postcodes.io. With a key, OS Places is asked first, for whole addresses.
+postcodes_io = true
+# os_places_key = ""
+
 [library]
 # The most drafts, templates and schemas that one organisation keeps: in number, and in MiB.
 max_items = {max_items}

@@ -11,6 +11,7 @@ use docketd_tenant::Caller;
 use futures::future::join_all;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
+use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use super::repeats::{Claim, Fingerprint, is_passing};
@@ -44,8 +45,12 @@ impl Item for Transaction {
 
     fn sign(&self, service: &Service, caller: &Caller) -> Reply<Signed> {
         let register = service.owned(caller, &self.header().register)?;
-        if matches!(self.header().kind, Kind::Publish(_)) && !caller.may_design() {
-            return Err(NodeError::MayNotPublish);
+        if matches!(self.header().kind, Kind::Publish(_)) {
+            if !caller.may_design() {
+                return Err(NodeError::MayNotPublish);
+            }
+            let details = vec![("registerId", register.id.to_string()), ("transactionId", self.id().to_string())];
+            Handle::current().block_on(service.tenant.record(caller, "BlueprintSubmitted", true, details))?;
         }
         service.confirm_attachments(&register, self.header())?;
         Ok(Signed { register, transaction: self.clone() })

@@ -16,7 +16,9 @@ impl Operations for Service {
     }
 
     fn metrics(&self) -> String {
-        self.monitor.metrics()
+        let mut levels = telemetry::Levels::default();
+        levels.set_counts("sign_ins", "Sign-ins that were tried", ["method", "outcome"], self.tenant.sign_in_counts());
+        self.monitor.metrics(levels)
     }
 
     fn count_request(&self, method: &'static str, route: &str, status: u16, time: Duration) {

@@ -90,6 +90,21 @@ impl Levels {
         self.0.register(format!("docketd_{name}"), help, gauge);
     }
 
+    /// Counters that are kept elsewhere.
+    pub(crate) fn set_counts(
+        &mut self,
+        name: &str,
+        help: &str,
+        labels: [&'static str; 2],
+        counts: Vec<((&str, &str), u64)>,
+    ) {
+        let (family, [first, second]) = (Family::<Labels<2>, Counter>::default(), labels);
+        for ((one, other), count) in counts {
+            family.get_or_create(&[(first, one.to_owned()), (second, other.to_owned())]).inc_by(count);
+        }
+        self.0.register(format!("docketd_{name}"), help, family);
+    }
+
     /// A series for each value of one label, which is 1 or 0.
     pub(crate) fn set_flags(
         &mut self,

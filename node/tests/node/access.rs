@@ -28,7 +28,10 @@ fn every_route_under_api_needs_a_token_of_this_node() {
 
     let mut guarded = Vec::new();
     for (path, operations) in read(&nobody, "/openapi/v1.json")["paths"].as_object().unwrap() {
-        if !path.starts_with("/api/") || ["/api/auth/login", "/api/auth/token/refresh"].contains(&path.as_str()) {
+        // `identity::rules` holds the list of the public ones.
+        if operations.as_object().unwrap().values().all(|operation| operation["x-access"] == "Public")
+            || path == "/actionshub"
+        {
             continue;
         }
         let filled: Vec<_> = path.split('/').map(|part| if part.starts_with('{') { "1" } else { part }).collect();

@@ -1,19 +1,16 @@
 //! Importing a schema. The only server is the test's own, on 127.0.0.1; other addresses are judged with no connection.
 
-#[path = "../../src/import/reach.rs"]
-mod reach;
-
 use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use docketd_tenant::{OutOfReach, Reach};
 use docketd_testnet::{Client, Reply};
 use reqwest::dns::Resolve;
 use serde_json::json;
 
-use self::reach::{OutOfReach, Reach};
 use crate::designer::{colleague, listed, node_with, order, post};
 use crate::network::Network;
 use crate::problem;

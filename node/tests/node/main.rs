@@ -44,6 +44,7 @@ mod failures;
 mod fixtures;
 mod front_door;
 mod governance;
+mod identity;
 mod imports;
 mod invitations;
 mod joining;

@@ -13,8 +13,19 @@ static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     String::from_utf8(fetched.stdout).unwrap().trim().into()
 });
 
+pub(crate) fn path(name: &str) -> PathBuf {
+    FOLDER.join(name)
+}
+
 pub(crate) fn command(name: &str) -> Command {
-    Command::new(FOLDER.join(name))
+    Command::new(path(name))
+}
+
+/// A Python that has the fetched packages.
+pub(crate) fn python() -> Command {
+    let mut command = Command::new("python3");
+    command.env("PYTHONPATH", path("python")).arg("-B");
+    command
 }
 
 /// It is killed when it is dropped.

@@ -1,16 +1,19 @@
 //! A node's database with its tenant service, and short ways to ask it things.
 
+use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use docketd_ledger::SymmetricKey;
 use docketd_storage::Store;
 use docketd_tenant::{
-    Caller, Credentials, Lifetimes, NewUser, OrganizationId, Role, Setup, Tenant, TenantError, Tokens,
+    Admission, Caller, Credentials, Lifetimes, NewUser, OrganizationId, Role, Settings, Setup, Tenant, TenantError,
+    Tokens,
 };
 use tempfile::TempDir;
 
 pub(crate) const ISSUER: &str = "urn:docketd:test";
+pub(crate) const HERE: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 pub(crate) const ADMIN: &str = "root@council.example";
 pub(crate) const PASSWORD: &str = "twelve chars";
 
@@ -29,18 +32,21 @@ impl Home {
         let folder = TempDir::new().unwrap();
         let store = empty_store(folder.path());
         Tenant::initialize(&store.local(), &setup()).unwrap();
-        Self { tenant: Tenant::open_with(store.local(), ISSUER.to_owned(), lifetimes).unwrap(), store, folder }
+        Self { tenant: Tenant::open(store.local(), Settings { lifetimes, ..settings(ISSUER) }).unwrap(), store, folder }
     }
 
     pub(crate) fn restart(self) -> Self {
         let Self { tenant, store, folder } = self;
         drop((tenant, store));
         let store = Store::open(folder.path(), master_key()).unwrap();
-        Self { tenant: Tenant::open(store.local(), ISSUER.to_owned()).unwrap(), store, folder }
+        Self { tenant: Tenant::open(store.local(), settings(ISSUER)).unwrap(), store, folder }
     }
 
     pub(crate) async fn sign_in(&self, email: &str, password: &str) -> Result<Tokens, TenantError> {
-        self.tenant.sign_in(credentials(email, password)).await
+        match self.tenant.sign_in(credentials(email, password), HERE).await? {
+            Admission::Granted(tokens) => Ok(tokens),
+            Admission::Challenged(_) => panic!("{email} has a second factor"),
+        }
     }
 
     pub(crate) async fn caller(&self, email: &str) -> Caller {
@@ -58,6 +64,10 @@ impl Home {
     }
 }
 
+pub(crate) fn settings(issuer: &str) -> Settings {
+    Settings::new(issuer.to_owned(), "http://localhost:7400".parse().unwrap())
+}
+
 pub(crate) fn empty_store(folder: &Path) -> Store {
     Store::create(folder, master_key()).unwrap()
 }
@@ -72,6 +82,7 @@ pub(crate) fn setup() -> Setup {
         subdomain: "council".to_owned(),
         admin_email: ADMIN.to_owned(),
         admin_password: PASSWORD.to_owned(),
+        has_short_token_keys: true,
     }
 }
 
@@ -83,8 +94,8 @@ pub(crate) fn new_user(email: &str, roles: &[Role]) -> NewUser {
     NewUser {
         email: email.to_owned(),
         display_name: "Ada".to_owned(),
-        roles: roles.iter().copied().collect(),
-        password: Some(PASSWORD.to_owned().into()),
+        roles: Some(roles.iter().copied().collect()),
+        password: Some(PASSWORD.to_owned()),
     }
 }
 

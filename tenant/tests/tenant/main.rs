@@ -7,5 +7,6 @@ mod organizations;
 mod setup;
 mod sign_in;
 mod tokens;
+mod upkeep;
 mod users;
 mod wallets;

@@ -1,7 +1,7 @@
 use docketd_tenant::{Permission, Setup, Tenant, TenantError};
 use tempfile::TempDir;
 
-use crate::home::{ADMIN, Home, ISSUER, PASSWORD, empty_store, invalid_field, setup};
+use crate::home::{ADMIN, Home, ISSUER, PASSWORD, empty_store, invalid_field, settings, setup};
 
 #[tokio::test]
 async fn the_first_administrator_runs_the_node_from_its_first_organisation() {
@@ -25,7 +25,7 @@ fn a_bad_setup_names_its_field_and_writes_nothing() {
         assert_eq!(invalid_field(bad.validate()), field);
         assert_eq!(invalid_field(Tenant::initialize(&local, &bad)), field);
     }
-    assert!(matches!(Tenant::open(local.clone(), ISSUER.to_owned()), Err(TenantError::NotInitialized)));
+    assert!(matches!(Tenant::open(local.clone(), settings(ISSUER)), Err(TenantError::NotInitialized)));
     Tenant::initialize(&local, &setup()).unwrap();
 }
 

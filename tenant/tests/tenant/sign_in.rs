@@ -4,7 +4,7 @@ use docketd_tenant::{Credentials, Lifetimes, NewUser, Role, TenantError};
 use futures::FutureExt;
 use futures::future::join_all;
 
-use crate::home::{ADMIN, Home, PASSWORD, credentials, new_user, wait_until};
+use crate::home::{ADMIN, HERE, Home, PASSWORD, credentials, new_user, wait_until};
 
 #[tokio::test]
 async fn the_address_and_subdomain_match_in_any_spelling_and_the_password_in_one() {
@@ -13,12 +13,12 @@ async fn the_address_and_subdomain_match_in_any_spelling_and_the_password_in_one
         subdomain: Some(subdomain.to_owned()),
         ..credentials("  Root@COUNCIL.example\n", PASSWORD)
     };
-    home.tenant.sign_in(to(" Council ")).await.unwrap();
-    home.tenant.sign_in(to("")).await.unwrap();
+    home.tenant.sign_in(to(" Council "), HERE).await.unwrap();
+    home.tenant.sign_in(to(""), HERE).await.unwrap();
 
     home.add_organization("builders").await;
     for elsewhere in ["builders", "nowhere"] {
-        assert!(matches!(home.tenant.sign_in(to(elsewhere)).await, Err(TenantError::WrongCredentials)));
+        assert!(matches!(home.tenant.sign_in(to(elsewhere), HERE).await, Err(TenantError::WrongCredentials)));
     }
     for password in [PASSWORD.to_uppercase(), format!("{PASSWORD} ")] {
         assert!(matches!(home.sign_in(ADMIN, &password).await, Err(TenantError::WrongCredentials)));

@@ -7,7 +7,7 @@ use docketd_tenant::{Lifetimes, Tenant, TenantError, Tokens};
 use futures::future::join_all;
 use serde_json::{Value, json};
 
-use crate::home::{ADMIN, Home, ISSUER, PASSWORD, wait_until};
+use crate::home::{ADMIN, HERE, Home, ISSUER, PASSWORD, settings, wait_until};
 
 fn decode(part: &str) -> Vec<u8> {
     URL_SAFE_NO_PAD.decode(part).unwrap()
@@ -23,7 +23,7 @@ fn is_refused(tenant: &Tenant, access_token: &str) -> bool {
 
 async fn assert_ended(tenant: &Tenant, tokens: &Tokens) {
     assert!(is_refused(tenant, &tokens.access_token));
-    assert!(matches!(tenant.refresh(&tokens.refresh_token).await, Err(TenantError::InvalidToken)));
+    assert!(matches!(tenant.refresh(&tokens.refresh_token, HERE).await, Err(TenantError::InvalidToken)));
 }
 
 #[tokio::test]
@@ -71,7 +71,7 @@ async fn only_an_unaltered_access_token_of_this_issuer_is_accepted() {
     ] {
         assert!(is_refused(&home.tenant, &token), "{token}");
     }
-    let renamed = Tenant::open(home.store.local(), "urn:docketd:other".to_owned()).unwrap();
+    let renamed = Tenant::open(home.store.local(), settings("urn:docketd:other")).unwrap();
     assert!(is_refused(&renamed, &tokens.access_token));
 }
 
@@ -80,13 +80,13 @@ async fn reusing_any_earlier_refresh_token_ends_its_session_and_no_other() {
     let home = Home::new();
     let other = home.sign_in(ADMIN, PASSWORD).await.unwrap();
     let first = home.sign_in(ADMIN, PASSWORD).await.unwrap();
-    let second = home.tenant.refresh(&first.refresh_token).await.unwrap();
+    let second = home.tenant.refresh(&first.refresh_token, HERE).await.unwrap();
     let home = home.restart();
-    let third = home.tenant.refresh(&second.refresh_token).await.unwrap();
+    let third = home.tenant.refresh(&second.refresh_token, HERE).await.unwrap();
     home.tenant.authenticate(&second.access_token).unwrap();
     home.tenant.authenticate(&third.access_token).unwrap();
 
-    assert!(matches!(home.tenant.refresh(&first.refresh_token).await, Err(TenantError::InvalidToken)));
+    assert!(matches!(home.tenant.refresh(&first.refresh_token, HERE).await, Err(TenantError::InvalidToken)));
     assert!(is_refused(&home.tenant, &third.access_token));
     let home = home.restart();
     assert_ended(&home.tenant, &third).await;
@@ -97,18 +97,22 @@ async fn reusing_any_earlier_refresh_token_ends_its_session_and_no_other() {
 async fn of_rival_uses_of_a_refresh_token_one_succeeds() {
     let home = Home::new();
     let tokens = home.sign_in(ADMIN, PASSWORD).await.unwrap();
-    let results = join_all((0..8).map(|_| home.tenant.refresh(&tokens.refresh_token))).await;
+    let results = join_all((0..8).map(|_| home.tenant.refresh(&tokens.refresh_token, HERE))).await;
     assert_eq!(results.iter().flatten().count(), 1);
 }
 
 #[tokio::test]
 async fn revoking_either_token_ends_the_session() {
     let home = Home::new();
+    let caller = home.caller(ADMIN).await;
     for by_access_token in [true, false] {
         let tokens = home.sign_in(ADMIN, PASSWORD).await.unwrap();
-        home.tenant.revoke("not a token").await.unwrap();
+        home.tenant.revoke(&caller, "not a token").await.unwrap();
         home.tenant.authenticate(&tokens.access_token).unwrap();
-        home.tenant.revoke(if by_access_token { &tokens.access_token } else { &tokens.refresh_token }).await.unwrap();
+        home.tenant
+            .revoke(&caller, if by_access_token { &tokens.access_token } else { &tokens.refresh_token })
+            .await
+            .unwrap();
         assert_ended(&home.tenant, &tokens).await;
     }
 }
@@ -118,7 +122,7 @@ async fn an_access_token_expires_while_it_is_cached_and_its_session_lives_on() {
     let home = Home::with(Lifetimes { access_token: Duration::from_secs(2), ..Lifetimes::default() });
     let tokens = home.sign_in(ADMIN, PASSWORD).await.unwrap();
     wait_until(async || is_refused(&home.tenant, &tokens.access_token)).await;
-    home.tenant.refresh(&tokens.refresh_token).await.unwrap();
+    home.tenant.refresh(&tokens.refresh_token, HERE).await.unwrap();
 }
 
 #[tokio::test]

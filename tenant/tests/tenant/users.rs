@@ -1,6 +1,6 @@
 use docketd_tenant::Permission::{Administer, Design, ManageOrganizations, Participate, Read};
 use docketd_tenant::Role::{Administrator, Auditor, Designer, Member, SystemAdmin};
-use docketd_tenant::{NewUser, OrganizationId, TenantError};
+use docketd_tenant::{NewUser, OrganizationId, TenantError, UserFilter};
 use futures::future::join_all;
 
 use crate::home::{ADMIN, Home, PASSWORD, invalid_field, new_user};
@@ -32,15 +32,16 @@ async fn an_administrator_manages_only_their_own_organisation() {
     let ada = home.add(builders, "ada@builders.example", &[Administrator]).await;
     let root = home.caller(ADMIN).await;
 
-    let bob = tenant.create_user(&ada, builders, new_user(" Bob@Builders.example", &[Designer])).await.unwrap();
+    let (bob, _) = tenant.create_user(&ada, builders, new_user(" Bob@Builders.example", &[Designer])).await.unwrap();
     assert_eq!(bob.email, "bob@builders.example");
     assert_eq!(tenant.user(&root, builders, bob.id).unwrap(), bob);
-    let listed: Vec<_> = tenant.users(&ada, builders).unwrap().map(|user| user.unwrap().id).collect();
+    let listed: Vec<_> =
+        tenant.users(&ada, builders, UserFilter::default()).unwrap().map(|user| user.unwrap().id).collect();
     assert_eq!(listed, [ada.user, bob.id]);
 
     let intruder = || new_user("eve@builders.example", &[Administrator]);
     assert!(matches!(tenant.create_user(&ada, council, intruder()).await, Err(TenantError::NotFound(_))));
-    assert!(matches!(tenant.users(&ada, council), Err(TenantError::NotFound(_))));
+    assert!(matches!(tenant.users(&ada, council, UserFilter::default()), Err(TenantError::NotFound(_))));
     assert!(matches!(tenant.user(&ada, council, root.user), Err(TenantError::NotFound(_))));
     assert!(matches!(tenant.user(&ada, builders, root.user), Err(TenantError::NotFound(_))));
     let nowhere = OrganizationId::from_bytes([1; 16]);
@@ -55,7 +56,7 @@ async fn another_organisation_cannot_take_over_a_known_address() {
     let builders = home.add_organization("builders").await;
     let ada = home.add(builders, "ada@builders.example", &[Administrator]).await;
     let password = "chosen by the other side";
-    let double = NewUser { password: Some(password.to_owned().into()), ..new_user(&ADMIN.to_uppercase(), &[Member]) };
+    let double = NewUser { password: Some(password.to_owned()), ..new_user(&ADMIN.to_uppercase(), &[Member]) };
 
     assert!(matches!(home.tenant.create_user(&ada, builders, double).await, Err(TenantError::EmailTaken)));
     assert!(matches!(home.sign_in(ADMIN, password).await, Err(TenantError::WrongCredentials)));
@@ -69,7 +70,7 @@ async fn of_rival_claims_to_an_address_one_wins() {
     let claim = || NewUser { password: None, ..new_user("ada@example.org", &[Member]) };
     let results = join_all((0..16).map(|_| home.tenant.create_user(&admin, admin.organization, claim()))).await;
     assert_eq!(results.iter().filter(|result| matches!(result, Err(TenantError::EmailTaken))).count(), 15);
-    assert_eq!(home.tenant.users(&admin, admin.organization).unwrap().count(), 2);
+    assert_eq!(home.tenant.users(&admin, admin.organization, UserFilter::default()).unwrap().count(), 2);
 }
 
 #[tokio::test]
@@ -77,7 +78,7 @@ async fn a_bad_user_is_refused_by_field_and_not_stored() {
     let home = Home::new();
     let admin = home.caller(ADMIN).await;
     let good = || new_user("ada@example.org", &[Member]);
-    let with_password = |password: String| NewUser { password: Some(password.into()), ..good() };
+    let with_password = |password: String| NewUser { password: Some(password), ..good() };
     let mut cases = vec![
         (new_user("ada@example.org", &[Member, SystemAdmin]), "/roles"),
         (new_user("ada@example.org", &[]), "/roles"),
@@ -91,14 +92,14 @@ async fn a_bad_user_is_refused_by_field_and_not_stored() {
     for (user, field) in cases {
         assert_eq!(invalid_field(home.tenant.create_user(&admin, admin.organization, user).await), field);
     }
-    assert_eq!(home.tenant.users(&admin, admin.organization).unwrap().count(), 1);
+    assert_eq!(home.tenant.users(&admin, admin.organization, UserFilter::default()).unwrap().count(), 1);
 }
 
 #[tokio::test]
 async fn a_sign_in_is_recorded_on_the_user() {
     let home = Home::new();
     let admin = home.caller(ADMIN).await;
-    let ada =
+    let (ada, _) =
         home.tenant.create_user(&admin, admin.organization, new_user("ada@example.org", &[Member])).await.unwrap();
     assert_eq!(ada.last_login_at, None);
     home.sign_in(&ada.email, PASSWORD).await.unwrap();

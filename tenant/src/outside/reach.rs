@@ -1,4 +1,4 @@
-//! Where an import may connect to.
+//! Where a URL that a user typed may lead.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
@@ -39,31 +39,41 @@ const WRAPPING_V4: [(Ipv6Addr, u32); 2] = [
     (Ipv6Addr::new(0x64, 0xff9b, 0, 0, 0, 0, 0, 0), 96), // NAT64
 ];
 
-/// The addresses that an import may connect to.
+/// The addresses that such a URL may lead to.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Reach {
+pub enum Reach {
+    /// Only those outside the machine and its private networks.
     Public,
+    /// All.
     Anywhere,
 }
 
 /// Why a URL is not fetched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum OutOfReach {
+pub enum OutOfReach {
+    /// Its scheme or its form.
     #[error("the URL, and any that it redirects to, must be http or https, with no user name or password")]
     Unsupported,
-    #[error("the URL leads to an address that is not public; the operator can set library.allow_private_imports")]
+    /// Its address.
+    #[error("the URL leads to an address that is not public")]
     NotPublic,
 }
 
 impl Reach {
     /// An address in the URL never meets the resolver, so it is checked here. Parsing the URL has already put every
     /// spelling of one, such as `0x7f.1`, in the usual form.
-    pub(crate) fn check_url(self, url: &Url) -> Result<(), OutOfReach> {
+    pub fn check_url(self, url: &Url) -> Result<(), OutOfReach> {
         if !matches!(url.scheme(), "http" | "https") || !url.username().is_empty() || url.password().is_some() {
             return Err(OutOfReach::Unsupported);
         }
         let host = url.host_str().ok_or(OutOfReach::Unsupported)?;
         host.trim_matches(['[', ']']).parse().map_or(Ok(()), |address| self.check_address(address))
+    }
+
+    /// For a URL that gets secrets, which must not cross the Internet in the clear.
+    pub(crate) fn check_secure_url(self, url: &Url) -> Result<(), String> {
+        self.check_url(url).map_err(|refusal| refusal.to_string())?;
+        if self == Self::Anywhere || url.scheme() == "https" { Ok(()) } else { Err("the URL must be https".to_owned()) }
     }
 
     fn check_address(self, address: IpAddr) -> Result<(), OutOfReach> {
