@@ -30,22 +30,28 @@ const SEALED_CHUNK: usize = CHUNK + 40;
 fn a_100_mib_file_crosses_nodes_in_flat_memory_and_outlives_its_uploader() {
     let mut network = Network::start(3);
     let office = Office::open(&network, &[0, 1], &[network.entry(2).node_id.clone()], [0, 2, 1]);
-    // Signing in took much memory for a moment, so the peak is first set back to the present size.
-    let process = |node: usize| format!("/proc/{}", network.nodes[node].pid().unwrap());
-    let kib = |node, name: &str| -> u64 {
-        let status = fs::read_to_string(process(node) + "/status").unwrap();
+    let kib = |process: &str, name: &str| -> u64 {
+        let status = fs::read_to_string(format!("{process}/status")).unwrap();
         status.lines().find_map(|line| line.strip_prefix(name)?.strip_suffix("kB")?.trim().parse().ok()).unwrap()
     };
-    let before = [0, 1, 2].map(|node| {
-        let is_reset = fs::write(process(node) + "/clear_refs", "5").is_ok();
-        (kib(node, "VmRSS:"), is_reset)
-    });
+    // Signing in took much memory for a moment, so the peak is first set back to the present size.
+    let watch = |network: &Network, node: usize| {
+        let process = format!("/proc/{}", network.nodes[node].pid().unwrap());
+        let is_reset = fs::write(format!("{process}/clear_refs"), "5").is_ok();
+        (kib(&process, "VmRSS:"), is_reset, process)
+    };
+    let [uploader, holder] = [0, 1].map(|node| watch(&network, node));
 
+    // The follower would be asked to hold the file too, if a busy machine kept the validator for 15 s.
+    network.kill(&[2]);
     let file = office.upload(100 * MIB);
     let transaction = office.send(&file);
+    network.resume(&[2]);
+    crate::network::settled(&network.admins[2], &office.0.register, &transaction);
+    let downloader = watch(&network, 2);
     office.expect_download(&transaction, &file);
-    for (node, (before_kib, is_reset)) in before.into_iter().enumerate() {
-        let grown_kib = kib(node, "VmHWM:").saturating_sub(before_kib);
+    for (node, (before_kib, is_reset, process)) in [uploader, holder, downloader].into_iter().enumerate() {
+        let grown_kib = kib(&process, "VmHWM:").saturating_sub(before_kib);
         println!("node {node} grew by {grown_kib} KiB from {before_kib} KiB (peak reset: {is_reset})");
         assert!(grown_kib < 64 * 1024, "node {node} grew by {grown_kib} KiB");
     }
