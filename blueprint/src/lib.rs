@@ -36,6 +36,7 @@ mod diagram;
 mod document;
 mod engine;
 mod finding;
+mod flow;
 pub mod json;
 mod library;
 mod limits;
@@ -55,6 +56,7 @@ pub use crate::engine::{
     Calculated, Disclosed, End, MergedView, NextAction, Progress, Refusal, RefusalKind, Routed, State, Step, View,
 };
 pub use crate::finding::Finding;
+pub use crate::flow::{Arrow, Destination};
 pub use crate::library::{BuiltinSchema, builtin_schema, builtin_schemas};
 pub use crate::limits::{MAX_BLUEPRINT_BYTES, MAX_PAYLOAD_BYTES, MAX_STATE_BYTES, MAX_VIEWS_BYTES};
 pub use crate::logic::{Logic, LogicError};
