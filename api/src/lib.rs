@@ -8,6 +8,7 @@ mod access;
 mod administration;
 mod attachments;
 mod auditing;
+mod console;
 mod extract;
 mod governance;
 mod library;

@@ -11,8 +11,8 @@ use serde_json::Value;
 use crate::NodeError;
 use crate::model::{
     BlueprintSearch, BlueprintSummary, BlueprintVersion, Calculation, Check, Disclosure, Draft, DryRun, Edition,
-    LibrarySchema, Page, PageRequest, Publication, Rendering, Routing, SchemaLabel, SchemaSearch, SchemaSummary,
-    Search, StoredTemplate, TemplateChoice, TemplateSummary,
+    LibrarySchema, Page, PageRequest, Preview, Publication, Rendering, Routing, SchemaLabel, SchemaSearch,
+    SchemaSummary, Search, StoredTemplate, TemplateChoice, TemplateSummary,
 };
 
 type Reply<T> = Result<T, NodeError>;
@@ -22,6 +22,8 @@ type Reply<T> = Result<T, NodeError>;
 pub trait Library {
     /// Checks a blueprint or template file, and stores nothing.
     async fn check_blueprint(&self, caller: &Caller, file: Bytes) -> Reply<Check>;
+    /// The same check, with the blueprint that would be published and its graph.
+    async fn preview_blueprint(&self, caller: &Caller, file: Bytes) -> Reply<Preview>;
     /// Stores a blueprint or template file as a draft.
     async fn create_draft(&self, caller: &Caller, file: Bytes) -> Reply<Draft>;
     /// Replaces a draft, or makes one again for a blueprint that the organisation published.

@@ -15,6 +15,7 @@ mod node;
 mod page;
 mod participant;
 mod peer;
+mod preview;
 mod proof;
 mod proposal;
 mod register;
@@ -41,14 +42,15 @@ pub use instance::{
 };
 pub use invitation::{Invitation, InvitationKind, InvitationStatus, InvitedMember, MemberRole};
 pub use label::{Label, Search};
-pub use node::{Health, HealthStatus, NodeInfo};
+pub use node::{Health, HealthStatus, Log, LogLine, NodeInfo};
 pub use page::{Page, PageRequest};
 pub use participant::{Introduction, Participant, WalletChoice};
 pub use peer::{Ban, NewBan, Peer, PeerTransport};
+pub use preview::{Arrow, Preview};
 pub use proof::{Asker, CertifiedHeader, Lineage, ReceiptRequest, RosterChange};
 pub use proposal::{AppliedChange, Approval, NewProposal, Proposal, ProposalStatus};
 pub use register::{
-    Certificate, ChainCheck, Docket, NewRegister, Register, Signer, SyncState, SyncStatus, Transaction,
+    Certificate, ChainCheck, ChainProgress, Docket, NewRegister, Register, Signer, SyncState, SyncStatus, Transaction,
     TransactionFilter, TransactionKind, TransactionStatus,
 };
 pub use schema::{LibrarySchema, SchemaLabel, SchemaSearch, SchemaSource, SchemaSummary};

@@ -16,9 +16,9 @@ use crate::Parties;
 use crate::Peering;
 use crate::Proofs;
 use crate::model::{
-    ActionDetails, ActionReply, Asker, ChainCheck, Docket, Event, EventFilter, HistoryEntry, Instance, InstanceAction,
-    InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register, StartableBlueprint, Terms,
-    Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
+    ActionDetails, ActionReply, Asker, ChainCheck, ChainProgress, Docket, Event, EventFilter, HistoryEntry, Instance,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
+    StartableBlueprint, Terms, Transaction, TransactionFilter, TurnRequest, WaitingAction, WalletView,
 };
 
 /// Registers, blueprints and instances. The API has checked the caller's role; the node checks whose things they are.
@@ -37,6 +37,8 @@ pub trait Node:
     async fn register(&self, caller: &Caller, id: RegisterId) -> Result<Register, NodeError>;
     /// Checks a register's whole chain.
     async fn verify_register(&self, caller: &Caller, id: RegisterId) -> Result<ChainCheck, NodeError>;
+    /// How far the latest such check has come.
+    fn verify_progress(&self, caller: &Caller, id: RegisterId) -> Result<ChainProgress, NodeError>;
     /// One docket, or the latest.
     async fn docket(&self, caller: &Caller, register: RegisterId, number: Option<u64>) -> Result<Docket, NodeError>;
     /// Dockets in order: those from the number `cursor` if it is given, or else the page.

@@ -12,7 +12,7 @@ use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouter};
 
 use crate::access::{Access, Door, authenticate, authorize};
 use crate::problem::Problem;
-use crate::{Node, auditing, openapi, pages, reference, routes};
+use crate::{Node, auditing, console, openapi, pages, reference, routes};
 
 /// What handlers work with.
 #[derive(Clone)]
@@ -70,6 +70,7 @@ pub(crate) fn build(node: Arc<dyn Node>, tenant: Tenant) -> serde_json::Result<R
     Ok(router
         .merge(pages::router())
         .merge(reference::router())
+        .merge(console::router())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         .layer(from_fn_with_state(door, authenticate))

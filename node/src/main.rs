@@ -19,6 +19,7 @@ mod keys;
 mod lineage;
 mod notifier;
 mod peers;
+mod receipt_file;
 mod registers;
 mod service;
 mod sessions;

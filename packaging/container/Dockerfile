@@ -7,6 +7,9 @@ WORKDIR /src
 COPY Cargo.toml ./
 COPY scripts/setup scripts/
 RUN scripts/setup
+# Node.js bundles the console. Bookworm's own is too old.
+COPY --from=node:22-bookworm-slim /usr/local /opt/node
+ENV PATH=$PATH:/opt/node/bin DOCKETD_CONSOLE=required
 # Cargo runs in the root, so that it finds the allocator's settings in .cargo/config.toml.
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \

@@ -33,7 +33,9 @@ impl Guide<'_> {
             rows.push(table::row(node.entry().name(), [pid, api, admin_email, admin_password]));
         }
         table::print(out, 1, &rows)?;
-        writeln!(out, "\n  Every route:  {}/openapi/v1.json", first.api)?;
+        // Passkeys need a host name.
+        writeln!(out, "\n  The console:  {}/console/", first.api.replace("127.0.0.1", "localhost"))?;
+        writeln!(out, "  Every route:  {}/scalar/v1", first.api)?;
         writeln!(out, "  For scripts:  {}", self.plan.dir.join(manifest::FILE_NAME).display())?;
         Ok(writeln!(out, "  Logs:         {}", self.plan.dir.join("node*/node.log").display())?)
     }

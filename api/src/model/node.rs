@@ -36,3 +36,19 @@ pub struct NodeInfo {
     /// The multiaddresses on which it listens for peers, or is known to be reached.
     pub addresses: Vec<String>,
 }
+
+/// The end of the node's log.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Log {
+    /// Oldest first.
+    pub lines: Vec<LogLine>,
+}
+
+/// A line of the log.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct LogLine {
+    /// From 1, at each start of the node.
+    pub number: u64,
+    /// Its first 1,024 bytes.
+    pub text: String,
+}

@@ -97,6 +97,15 @@ pub struct ChainCheck {
     pub error: Option<String>,
 }
 
+/// How far the latest check of a chain has come.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct ChainProgress {
+    /// The last docket that it has found to hold. 0 if none has run since the node started.
+    pub checked: u64,
+    /// The chain's height.
+    pub height: u64,
+}
+
 /// A sealed block of transactions.
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]

@@ -13,7 +13,7 @@ use crate::problem::Problem;
 pub(super) const NEXT: &str = "/auth/continue";
 
 pub(super) async fn front(visit: Visit) -> Response {
-    at_public_host(&visit, "/auth/login").unwrap_or_else(|| Redirect::to(&visit.link("/auth/login")).into_response())
+    at_public_host(&visit, "/auth/login").unwrap_or_else(|| Redirect::to("/console/").into_response())
 }
 
 pub(super) async fn of_organization(Ids(subdomain): Ids<String>, mut visit: Visit) -> Response {

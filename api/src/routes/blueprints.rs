@@ -14,7 +14,9 @@ use super::{Reply, StatusReply, linked_data, write_status};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
 use crate::extract::{FileBody, Ids, JsonBody, JsonRequest, Paging, Parameters, Searching, Wait};
-use crate::model::{BlueprintSearch, BlueprintSummary, BlueprintVersion, Check, Draft, Edition, Page, Publication};
+use crate::model::{
+    BlueprintSearch, BlueprintSummary, BlueprintVersion, Check, Draft, Edition, Page, Preview, Publication,
+};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
 
@@ -25,6 +27,7 @@ pub(super) fn add(routes: Routes) -> Routes {
         .add_audited(Needs(Design), "BlueprintDeleted", routes!(delete_blueprint))
         .add_audited(Needs(Design), "BlueprintPublished", routes!(publish_blueprint))
         .add(Needs(Read), routes!(validate_blueprint))
+        .add(Needs(Read), routes!(preview_blueprint))
         .add(Needs(Read), routes!(list_blueprints))
         .add(Needs(Read), routes!(get_blueprint))
         .add(Needs(Read), routes!(list_versions))
@@ -103,6 +106,20 @@ async fn validate_blueprint(
     FileBody(file): FileBody,
 ) -> Reply<Check> {
     Ok(Json(api.node.check_blueprint(&caller, file).await?))
+}
+
+/// A blueprint or template file as it would be published, with its graph
+#[utoipa::path(
+    post, path = "/api/blueprints/preview", tag = "Blueprints",
+    request_body(content = Object, description = "The file, as it was saved.", content_type = "application/json"),
+    responses((status = 200, description = "The blueprint, and what publishing it would find.", body = Preview)),
+)]
+async fn preview_blueprint(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    FileBody(file): FileBody,
+) -> Reply<Preview> {
+    Ok(Json(api.node.preview_blueprint(&caller, file).await?))
 }
 
 /// The organisation's drafts, and the blueprints that are published in its registers

@@ -1,14 +1,16 @@
-//! The node itself: its health, metrics, identity and OpenAPI document.
+//! The node itself: its health, metrics, log, identity and OpenAPI document.
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use docketd_tenant::Permission::Read;
+use docketd_tenant::Permission::{ManageOrganizations, Read};
 use utoipa_axum::routes;
 
+use super::Reply;
 use crate::access::Access::{Needs, Public};
-use crate::model::{Health, HealthStatus, NodeInfo};
+use crate::extract::Parameters;
+use crate::model::{Health, HealthStatus, Log, NodeInfo};
 use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
@@ -18,6 +20,7 @@ pub(super) fn add(routes: Routes) -> Routes {
         .add(Public, routes!(get_metrics))
         .add(Public, routes!(get_openapi))
         .add(Needs(Read), routes!(get_node))
+        .add(Needs(ManageOrganizations), routes!(get_log))
 }
 
 /// Whether the node can do its work
@@ -61,4 +64,14 @@ async fn get_openapi(State(api): State<Api>) -> impl IntoResponse {
 ))]
 async fn get_node(State(api): State<Api>) -> Json<NodeInfo> {
     Json(api.node.info())
+}
+
+/// The last 1,000 lines of the node's log
+#[utoipa::path(
+    get, path = "/api/node/log", tag = "Node",
+    params(("after" = Option<u64>, Query, description = "Only the lines after the one with this number.")),
+    responses((status = 200, description = "The lines.", body = Log)),
+)]
+async fn get_log(State(api): State<Api>, query: Parameters) -> Reply<Log> {
+    Ok(Json(Log { lines: api.node.log(query.optional("after")?.unwrap_or(0)) }))
 }

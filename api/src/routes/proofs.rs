@@ -5,13 +5,14 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use docketd_ledger::{RegisterId, Subject, TransactionId};
 use docketd_tenant::Permission::Read;
+use serde_json::Value;
 use serde_json::value::RawValue;
 use utoipa_axum::routes;
 
 use super::{Reply, StatusReply, write_status};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
-use crate::extract::{Ids, Paging, Parameters, Pass};
+use crate::extract::{FileBody, Ids, Paging, Parameters, Pass};
 use crate::model::{ActionReply, Evidence, Lineage, Page, ReceiptRequest};
 use crate::problem::Problem;
 use crate::router::{Api, Routes};
@@ -21,6 +22,7 @@ const MAX_FIELDS: usize = 200;
 pub(super) fn add(routes: Routes) -> Routes {
     routes
         .add(Needs(Read), routes!(get_receipt))
+        .add(Needs(Read), routes!(check_receipt))
         .add(Needs(Read), routes!(get_result))
         .add(Needs(Read), routes!(get_roster))
         .add(Needs(Read), routes!(list_evidence))
@@ -58,6 +60,24 @@ async fn get_receipt(
     let fields = query.optional::<String>("fields")?.as_deref().map(pointers).transpose()?.unwrap_or_default();
     let asker = pass.for_wallet(query.required("wallet")?);
     Ok(Json(api.node.receipt(&caller, ReceiptRequest { register, transaction, asker, subject, fields }).await?))
+}
+
+/// Check a receipt of up to 4 MiB, of any register
+///
+/// The answer is this node's word. `docketd receipt verify` gives the same one with no node.
+#[utoipa::path(
+    post, path = "/api/receipts/verify", tag = "Receipts",
+    params(("registerId" = String, Query, description = "From a source that you trust, and not from the receipt.")),
+    request_body(content = Object, description = "The file, as it was saved.", content_type = "application/json"),
+    responses((status = 200, description = "`isValid`, and either `error` or what it proves.", body = Object)),
+)]
+async fn check_receipt(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    query: Parameters,
+    FileBody(file): FileBody,
+) -> Reply<Value> {
+    Ok(Json(api.node.check_receipt(&caller, query.required("registerId")?, file).await?))
 }
 
 /// A list with nothing in it is refused, since taking it for "all" would show more than was meant.

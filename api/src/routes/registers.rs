@@ -11,7 +11,7 @@ use super::{Reply, StatusReply};
 use crate::access::Access::Needs;
 use crate::access::SignedIn;
 use crate::extract::{Ids, JsonBody, JsonRequest, Paging, Parameters};
-use crate::model::{ChainCheck, Docket, NewRegister, Page, Register};
+use crate::model::{ChainCheck, ChainProgress, Docket, NewRegister, Page, Register};
 use crate::router::{Api, Routes};
 
 pub(super) fn add(routes: Routes) -> Routes {
@@ -19,7 +19,7 @@ pub(super) fn add(routes: Routes) -> Routes {
         .add_audited(Needs(Administer), "RegisterCreated", routes!(create_register))
         .add(Needs(Read), routes!(list_registers))
         .add(Needs(Read), routes!(get_register))
-        .add(Needs(Read), routes!(verify_register))
+        .add(Needs(Read), routes!(verify_register, get_verify_progress))
         .add(Needs(Read), routes!(list_dockets))
         .add(Needs(Read), routes!(get_latest_docket))
         .add(Needs(Read), routes!(get_docket))
@@ -76,6 +76,20 @@ async fn verify_register(
     Ids(id): Ids<RegisterId>,
 ) -> Reply<ChainCheck> {
     Ok(Json(api.node.verify_register(&caller, id).await?))
+}
+
+/// How far the latest check of the chain has come
+#[utoipa::path(
+    get, path = "/api/registers/{id}/verify", tag = "Registers",
+    params(("id" = String, Path, description = "The register.")),
+    responses((status = 200, description = "The progress.", body = ChainProgress)),
+)]
+async fn get_verify_progress(
+    State(api): State<Api>,
+    SignedIn(caller): SignedIn,
+    Ids(id): Ids<RegisterId>,
+) -> Reply<ChainProgress> {
+    Ok(Json(api.node.verify_progress(&caller, id)?))
 }
 
 /// The chain, from its genesis

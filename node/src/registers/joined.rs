@@ -38,6 +38,8 @@ pub(crate) struct Joined {
     /// How many of its clients' transactions are on disk and have not ended.
     pub(super) pending_count: AtomicU64,
     pub(super) pooled_count: AtomicU64,
+    /// The docket that the latest check of its chain has reached.
+    pub(crate) checked: AtomicU64,
     /// Each node that has left the register, with the docket that last removed it.
     departed: Mutex<BTreeMap<NodeId, u64>>,
     pub(super) conduct: Mutex<Conduct>,
@@ -111,6 +113,7 @@ impl Joined {
             run_height,
             pending_count,
             pooled_count: AtomicU64::default(),
+            checked: AtomicU64::default(),
             departed: Mutex::new(departed),
             conduct: Mutex::default(),
             doubted: watch::Sender::default(),

@@ -1,8 +1,11 @@
 //! Reading a register's dockets and transactions.
 
+use std::sync::atomic::Ordering;
+
 use docketd_api::NodeError;
 use docketd_api::model::{
-    Certificate, ChainCheck, Docket, Page, PageRequest, Signer, Transaction, TransactionKind, TransactionStatus,
+    Certificate, ChainCheck, ChainProgress, Docket, Page, PageRequest, Signer, Transaction, TransactionKind,
+    TransactionStatus,
 };
 use docketd_consensus::{Records, Report};
 use docketd_ledger::{
@@ -16,13 +19,17 @@ use crate::clock;
 use crate::registers::Joined;
 
 pub(super) fn verify(register: &Joined) -> ChainCheck {
-    match register.store.verify() {
+    match register.store.verify_each(|header, _| register.checked.store(header.number, Ordering::Relaxed)) {
         Ok(verified) => ChainCheck { is_valid: true, height: verified.height, error: None },
         Err(damage) => {
             tracing::error!("{damage}");
             ChainCheck { is_valid: false, height: damage.docket.saturating_sub(1), error: Some(damage.to_string()) }
         }
     }
+}
+
+pub(super) fn progress(register: &Joined) -> ChainProgress {
+    ChainProgress { checked: register.checked.load(Ordering::Relaxed), height: register.height() }
 }
 
 pub(super) fn docket(register: &Joined, number: Option<u64>) -> Reply<Docket> {

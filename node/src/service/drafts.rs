@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use docketd_api::NodeError;
-use docketd_api::model::{Check, Draft, Finding, Publication};
+use docketd_api::model::{Check, Draft, Finding, Preview, Publication};
 use docketd_blueprint::{Blueprint, Document, json};
 use docketd_consensus::{Objection, Records};
 use docketd_ledger::{BlueprintId, Kind, Outcome, RegisterId};
@@ -49,6 +49,23 @@ impl Service {
             Err(errors) => Err(errors),
         };
         Ok(assembled.map(|assembled| assembled.blueprint.warnings()).into())
+    }
+
+    pub(super) fn preview(&self, caller: &Caller, read: Verdict<Document>) -> Reply<Preview> {
+        const MAX_ARROWS: usize = 5_000;
+        let faulty = |blueprint, errors| Preview { blueprint, arrows: Vec::new(), check: Err(errors).into() };
+        let (rendered, document) = match read {
+            Ok(document) => (document.json().clone(), document),
+            Err(errors) => return Ok(faulty(None, errors)),
+        };
+        Ok(match self.assemble(caller, document)? {
+            Ok(Publishable { json, blueprint, .. }) => Preview {
+                blueprint: Some(json::parse(&json).map_err(internal)?),
+                arrows: blueprint.arrows().into_iter().take(MAX_ARROWS).map(Into::into).collect(),
+                check: Ok(blueprint.warnings()).into(),
+            },
+            Err(errors) => faulty(Some(rendered), errors),
+        })
     }
 
     /// Stores a file as a new draft, or as the draft of `existing`.

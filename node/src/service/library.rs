@@ -6,8 +6,8 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
     BlueprintSearch, BlueprintSummary, BlueprintVersion, Calculation, Check, Disclosure, Draft, DryRun, Edition,
-    LibrarySchema, Page, PageRequest, Publication, Rendering, Routing, SchemaLabel, SchemaSearch, SchemaSummary,
-    Search, StoredTemplate, TemplateChoice, TemplateSummary,
+    LibrarySchema, Page, PageRequest, Preview, Publication, Rendering, Routing, SchemaLabel, SchemaSearch,
+    SchemaSummary, Search, StoredTemplate, TemplateChoice, TemplateSummary,
 };
 use docketd_api::{Library, NodeError};
 use docketd_blueprint::{Blueprint, Document, Finding};
@@ -35,6 +35,10 @@ pub(super) fn faulty(code: &'static str, detail: &'static str, field: &str, find
 impl Library for Service {
     async fn check_blueprint(&self, caller: &Caller, file: Bytes) -> Reply<Check> {
         self.parsing(caller, move |service, caller| service.check(caller, within_limit(Document::read(&file))?)).await
+    }
+
+    async fn preview_blueprint(&self, caller: &Caller, file: Bytes) -> Reply<Preview> {
+        self.parsing(caller, move |service, caller| service.preview(caller, within_limit(Document::read(&file))?)).await
     }
 
     async fn create_draft(&self, caller: &Caller, file: Bytes) -> Reply<Draft> {

@@ -3,9 +3,10 @@
 use async_trait::async_trait;
 use bytes::Bytes;
 use docketd_api::model::{
-    ActionDetails, ActionReply, Asker, ChainCheck, Docket, EventFilter, HistoryEntry, Instance, InstanceAction,
-    InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register, StartableBlueprint, Terms,
-    Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction, WalletView,
+    ActionDetails, ActionReply, Asker, ChainCheck, ChainProgress, Docket, EventFilter, HistoryEntry, Instance,
+    InstanceAction, InstanceFilter, NewInstance, NewRegister, NodeInfo, Page, PageRequest, Register,
+    StartableBlueprint, Terms, Transaction, TransactionFilter, TransactionStatus, TurnRequest, WaitingAction,
+    WalletView,
 };
 use docketd_api::{Node, Subscription};
 use docketd_ledger::{Address, InstanceId, RegisterId, TransactionId};
@@ -42,6 +43,10 @@ impl Node for Service {
     async fn verify_register(&self, caller: &Caller, id: RegisterId) -> Reply<ChainCheck> {
         let register = self.owned(caller, &id)?;
         self.rationed(&self.verifying, caller, move |_, _| Ok(chain::verify(&register))).await
+    }
+
+    fn verify_progress(&self, caller: &Caller, id: RegisterId) -> Reply<ChainProgress> {
+        Ok(chain::progress(&*self.owned(caller, &id)?))
     }
 
     async fn docket(&self, caller: &Caller, register: RegisterId, number: Option<u64>) -> Reply<Docket> {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use docketd_api::Operations;
-use docketd_api::model::Health;
+use docketd_api::model::{Health, LogLine};
 use reqwest::header::HeaderMap;
 use tracing::Span;
 
@@ -19,6 +19,10 @@ impl Operations for Service {
         let mut levels = telemetry::Levels::default();
         levels.set_counts("sign_ins", "Sign-ins that were tried", ["method", "outcome"], self.tenant.sign_in_counts());
         self.monitor.metrics(levels)
+    }
+
+    fn log(&self, after: u64) -> Vec<LogLine> {
+        telemetry::lines_after(after)
     }
 
     fn count_request(&self, method: &'static str, route: &str, status: u16, time: Duration) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use bytes::Bytes;
 use docketd_api::model::{ActionReply, Asker, Evidence, Lineage, Page, PageRequest, ReceiptRequest};
 use docketd_api::{NodeError, Proofs};
 use docketd_consensus::Report;
@@ -10,6 +11,7 @@ use docketd_ledger::{InstanceId, RegisterId, TransactionId, ViewPass};
 use docketd_storage::StoreError;
 use docketd_tenant::Caller;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::chain::instance_of;
 use super::submitting::Admitted;
@@ -18,7 +20,7 @@ use super::views::unavailable;
 use super::{Reply, Service, evidence, internal};
 use crate::peers::Gap;
 use crate::registers::Joined;
-use crate::{clock, lineage};
+use crate::{clock, lineage, receipt_file};
 
 /// The rosters and certificates in one reply, before hexadecimal doubles them.
 const MAX_LINEAGE_BYTES: usize = 7 << 20;
@@ -29,6 +31,16 @@ impl Proofs for Service {
     async fn receipt(&self, caller: &Caller, request: ReceiptRequest) -> Reply<Box<RawValue>> {
         let request = Arc::new(request);
         self.freshly(caller, || self.make_receipt(caller, request.clone())).await
+    }
+
+    async fn check_receipt(&self, caller: &Caller, register: RegisterId, file: Bytes) -> Reply<Value> {
+        self.parsing(caller, move |_, _| {
+            Ok(match receipt_file::verify("the file", &file, &register) {
+                Ok(proven) => receipt_file::describe(&proven),
+                Err(error) => json!({ "isValid": false, "error": format!("{error:#}") }),
+            })
+        })
+        .await
     }
 
     async fn lineage(&self, caller: &Caller, id: RegisterId) -> Reply<Lineage> {

@@ -17,7 +17,8 @@ const PUBLIC: &str = "accept_user_invitation begin_oidc begin_passkey_sign_in be
     reset_password sign_in sign_in_with_passkey sign_up sign_up_with_passkey validate_backup_code validate_subdomain validate_totp \
     verify_email verify_second_factor verify_second_factor_passkey";
 /// What an Auditor may send beside a GET. None changes what the organisation has.
-const HARMLESS: &str = "add_favourite calculate decrypt_data disclose encrypt_data evaluate_template look_up_postcode remove_favourite revoke_access route \
+const HARMLESS: &str = "add_favourite calculate check_receipt decrypt_data disclose encrypt_data evaluate_template look_up_postcode \
+    preview_blueprint remove_favourite revoke_access route \
     subscribe_to_push unsubscribe_from_push validate_blueprint validate_data validate_parameters verify_register verify_signature";
 const BY_RULE: [&str; 4] = ["forbidden", "needs-session", "needs-service", "second-factor-required"];
 
