@@ -15,8 +15,12 @@ export function keep(tokens: Tokens): void {
   localStorage.setItem("session", JSON.stringify({ ...tokens, renewAt: Date.now() + tokens.expires_in * 800 }));
 }
 
-/** Leaves for the sign-in page, and so never ends. */
+let isLeaving = false;
+
+/** Leaves for the sign-in page, and so never ends. A second departure would cut off the first, and lose its code. */
 export function signIn(): Promise<never> {
+  if (isLeaving) return new Promise(() => undefined);
+  isLeaving = true;
   localStorage.removeItem("session");
   const state = crypto.getRandomValues(new Uint32Array(4)).join("-");
   sessionStorage.setItem("sign-in", JSON.stringify({ state, page: location.pathname + location.search }));
@@ -49,13 +53,13 @@ function holderOf({ access_token }: Session): string {
 /** Another tab may have signed out, or in as someone else. This one then begins again. */
 function isReplaced(): boolean {
   const session = stored();
-  if (!holder || (session && holderOf(session) === holder)) return false;
+  if (isLeaving || !holder || (session && holderOf(session) === holder)) return false;
   document.body.hidden = true;
   location.replace("/console/");
   return true;
 }
 addEventListener("storage", isReplaced);
-addEventListener("pageshow", isReplaced);
+addEventListener("pageshow", ({ persisted }) => persisted && (isLeaving ? location.reload() : isReplaced()));
 
 let renewal: Promise<void> | undefined;
 

@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { Link, useLocation, useParams } from "wouter";
 import { labelOf } from "../../blueprint/json";
 import { api, data, type Model, useApi } from "../../client/api";
@@ -112,12 +112,18 @@ function Details(path: { orgId: string; userId: string }): ReactNode {
     await api.PUT("/api/organizations/{orgId}/users/{userId}", { ...request, body: { roles } });
     await query.refetch();
   });
+  // A task's own state comes a moment late, in which a ticked box would spring back.
+  const [asked, setAsked] = useState<Model<"Role">[]>();
+  const ask = (roles: Model<"Role">[]): void => {
+    setAsked(roles);
+    setRoles.mutate(roles, { onSettled: () => setAsked(undefined) });
+  };
   const resetPassword = async (email: string): Promise<ReactNode> =>
     handOver(email, (await data(api.POST("/api/organizations/{orgId}/users/{userId}/reset-password", request))).link);
   return (
     <Loaded query={query}>
       {(user) => {
-        const roles = setRoles.isPending ? setRoles.variables : user.roles;
+        const roles = asked ?? user.roles;
         return (
           <Card title={user.displayName}>
             <Facts
@@ -137,9 +143,7 @@ function Details(path: { orgId: string; userId: string }): ReactNode {
                       key={role}
                       label={role}
                       isOn={roles.includes(role)}
-                      onChange={(isOn) =>
-                        setRoles.mutate(isOn ? [...roles, role] : roles.filter((one) => one !== role))
-                      }
+                      onChange={(isOn) => ask(isOn ? [...roles, role] : roles.filter((one) => one !== role))}
                     />
                   ))}
                 </fieldset>
