@@ -43,7 +43,8 @@ macro_rules! textual_id {
             /// The bytes as a protobuf field.
             #[doc(hidden)]
             pub fn to_field(&self) -> bytes::Bytes {
-                $crate::wire::field(&self.0)
+                // Encoding clones a field, and the first clone of a plain copy would allocate again.
+                bytes::Bytes::from_owner(self.0)
             }
         }
 

@@ -93,7 +93,7 @@ impl Signature {
     /// The bytes as a protobuf field.
     #[doc(hidden)]
     pub fn to_field(&self) -> Bytes {
-        wire::field(&self.0)
+        Bytes::from_owner(self.0)
     }
 
     fn by(key: &SecretKey, message: &[u8]) -> Self {

@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
 use docketd_ledger::wire::{self, ListBundle, ListTail};
 use docketd_ledger::{Address, Digest, InstanceId};
 use prost::encoding::{decode_varint, encode_varint};
@@ -50,7 +49,7 @@ impl RegisterStore {
         if is_elsewhere(&bundle, run) {
             bundle = self.bundle(run.subject, run.name())?;
         }
-        let tail = bundle.tails.into_iter().find(|tail| tail.name == run.name()).unwrap_or_default();
+        let tail = bundle.tails.into_iter().find(|tail| run.is_of(tail)).unwrap_or_default();
         let latest = ordinals_of(&tail)?;
         let (length, mut ordinals) = (tail.pages * PAGE + latest.len() as u64, Vec::new());
         let end = skip.saturating_add(take as u64).min(length);
@@ -87,11 +86,11 @@ impl RegisterStore {
 
 /// The list with no name is the first about any subject, so it is never elsewhere.
 fn is_elsewhere(bundle: &ListBundle, run: &Run<'_>) -> bool {
-    bundle.tails.len() >= TAILS_PER_ROW && bundle.tails.iter().all(|tail| tail.name != run.name())
+    bundle.tails.len() >= TAILS_PER_ROW && !bundle.tails.iter().any(|tail| run.is_of(tail))
 }
 
 fn ordinals_of(tail: &ListTail) -> Result<Vec<u64>, StoreError> {
-    let mut rest = tail.ordinals.as_ref();
+    let mut rest = tail.ordinals.as_slice();
     let ordinals = std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_varint(&mut rest)));
     ordinals.collect::<Result<_, _>>().map_err(StoreError::damaged(table::BUNDLES.name))
 }
@@ -110,6 +109,11 @@ impl Subject {
 impl Run<'_> {
     fn name(&self) -> &[u8] {
         self.name.map_or(&[], |name| name)
+    }
+
+    /// `memcmp` of no bytes at a dangling address is slow on processors where it reads under a mask.
+    fn is_of(&self, tail: &ListTail) -> bool {
+        self.name.map_or(tail.name.is_empty(), |name| tail.name.as_array() == Some(name))
     }
 }
 
@@ -138,18 +142,16 @@ impl<'a> Bundles<'a> {
         if is_elsewhere(bundle, run) {
             bundle = self.row(run.subject, run.name)?;
         }
-        let tail = match bundle.tails.iter_mut().find(|tail| tail.name == run.name()) {
+        let tail = match bundle.tails.iter_mut().find(|tail| run.is_of(tail)) {
             Some(tail) => tail,
-            None => bundle.tails.push_mut(ListTail { name: Bytes::copy_from_slice(run.name()), ..ListTail::default() }),
+            None => bundle.tails.push_mut(ListTail { name: run.name().to_vec(), ..ListTail::default() }),
         };
-        let mut ordinals = Vec::with_capacity(tail.ordinals.len() + prost::encoding::encoded_len_varint(ordinal));
-        ordinals.extend_from_slice(&tail.ordinals);
-        encode_varint(ordinal, &mut ordinals);
-        tail.ordinals = ordinals.into();
+        encode_varint(ordinal, &mut tail.ordinals);
         // Only the last byte of a varint is under 128.
         if tail.ordinals.iter().filter(|byte| **byte < 128).count() as u64 == PAGE {
             let (page, row) = (tail.pages, ordinals_of(tail)?.into_iter().flat_map(u64::to_be_bytes).collect());
-            (tail.pages, tail.ordinals) = (page + 1, Bytes::new());
+            tail.pages += 1;
+            tail.ordinals.clear();
             self.pages.push((self.register.page_key(run, page), row));
         }
         Ok(())
