@@ -85,7 +85,6 @@ enum Subject {
 }
 
 /// What running one transaction gave.
-#[derive(Clone)]
 pub(crate) struct Execution {
     pub(crate) outcome: Outcome,
     pub(crate) report: Report,
@@ -95,7 +94,6 @@ pub(crate) struct Execution {
 }
 
 /// The part of a step that only readers can work out. Each view comes with its wallet and the seed of its salts.
-#[derive(Clone)]
 struct Secrets {
     state: Vec<u8>,
     views: Vec<(Address, [u8; 32], Vec<u8>)>,
@@ -195,14 +193,14 @@ impl<'a> Draft<'a> {
         }))
     }
 
-    /// Runs the rest, if this node can, and changes nothing.
+    /// Runs the rest, if this node can, and changes no state.
     pub(crate) fn run(&self, transaction: &Transaction, secret: &Secret) -> Result<Option<Execution>, ReadError> {
         if let Some(earlier) = self
             .pool
-            .and_then(|pool| pool.runs.get(&transaction.id(), &secret.previous))
+            .and_then(|pool| pool.runs.take(&transaction.id(), &secret.previous))
             .filter(|_| self.can_run(secret))
         {
-            return Ok(Some(earlier.clone()));
+            return Ok(Some(earlier));
         }
         match &secret.subject {
             Subject::Turn(before) if self.can_run(secret) => Ok(self.run_turn(transaction, before)?.map(|execution| {

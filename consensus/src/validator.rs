@@ -48,6 +48,8 @@ pub struct Validator {
     chain: Chain,
     run_height: u64,
     pool: Pool,
+    /// What it has spent at this height on running peers' actions before they were proposed.
+    ahead_work: usize,
     book: Book,
     /// Pooled transactions that may have become ready or unready, or need this reader's word.
     unreviewed: BTreeSet<TransactionId>,
@@ -120,6 +122,7 @@ impl Validator {
             chain,
             run_height: recovered.run_height,
             pool: Pool::default(),
+            ahead_work: 0,
             book: Book::default(),
             unreviewed: BTreeSet::new(),
             may_enact: true,

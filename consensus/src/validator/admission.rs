@@ -3,13 +3,21 @@
 //! What would fail is refused at the door. Past the door, a transaction ends only on the ledger: sealed, sealed as a
 //! refusal, or beaten to its opening. So a peer's transaction is judged only on whether it can be in a docket at all.
 
-use docketd_ledger::{Docket, Endorsed, NodeId, Transaction};
+use docketd_ledger::{Docket, Endorsed, NodeId, Transaction, Turn};
 
 use super::{Step, Validator};
+use crate::chunks::is_large;
 use crate::endorsements::Endorsement;
 use crate::execution::Prospect;
 use crate::pool::Source;
 use crate::{Objection, ReadError, Report};
+
+/// Peers' actions are run as they arrive, so that little is left to do once they are proposed. A vote may wait behind
+/// them, and none may ever be proposed, so that stops after this much work at one height.
+const MOST_AHEAD_WORK: usize = 4 * 1024 * 1024;
+const MOST_AHEAD_DATA_BYTES: usize = 64 * 1024;
+/// In a fuller pool, a result has left the processor's caches before its docket comes, and sealing gets slower.
+const MOST_POOLED_TO_RUN_AHEAD: usize = 512;
 
 impl Validator {
     pub(super) fn admit_from_client(
@@ -62,13 +70,33 @@ impl Validator {
         peer: NodeId,
         transactions: Vec<Transaction>,
     ) -> Result<Vec<Transaction>, ReadError> {
-        let mut early = Vec::new();
+        let (mut early, is_light) = (Vec::new(), self.pooled_count() + transactions.len() <= MOST_POOLED_TO_RUN_AHEAD);
         for transaction in transactions {
+            let is_new = self.pool.source_of(&transaction.id()).is_none();
             if self.admit(step, &transaction, Source::Peer(peer))?.is_some_and(|objection| objection.may_be_early()) {
                 early.push(transaction);
+            } else if is_light && is_new && self.ahead_work < MOST_AHEAD_WORK && self.pool.is_ready(&transaction.id()) {
+                self.run_ahead(step, &transaction)?;
             }
         }
         Ok(early)
+    }
+
+    /// For a plain action, which alone is ready as soon as it is pooled. One that could take long is left for its docket.
+    fn run_ahead(&mut self, step: &Step<'_>, transaction: &Transaction) -> Result<(), ReadError> {
+        let is_small = |turn: &&Turn| turn.attachments.is_empty() && !is_large(transaction);
+        let Some(turn) = transaction.header().turn().filter(is_small) else { return Ok(()) };
+        let data_bytes = step.records.state(&turn.instance)?.map_or(0, |data| data.len());
+        self.ahead_work += transaction.size_bytes() + data_bytes;
+        let draft = self.draft(step, self.docket_time_ms(step));
+        if data_bytes <= MOST_AHEAD_DATA_BYTES
+            && let Ok(Prospect::Secret(secret)) = draft.examine(transaction)?
+            && let Some(execution) = draft.run(transaction, &secret)?
+        {
+            self.ahead_work += execution.work;
+            self.pool.runs.keep(transaction.id(), secret.previous, execution);
+        }
+        Ok(())
     }
 
     /// A node that may lock on a docket must have work, or its timers would stand still.

@@ -83,7 +83,7 @@ impl Validator {
             // The docket makes its height's log needless, so what this step added to the log is never written.
             engine.log().length - engine.log().unwritten.len() as u32
         });
-        (self.chain, self.outlines) = (chain, Default::default());
+        (self.chain, self.outlines, self.ahead_work) = (chain, Default::default(), 0);
         if self.rules.can_run {
             self.run_height = self.chain.height();
         }

@@ -13,6 +13,7 @@ mod hold;
 mod outlines;
 mod planted;
 mod process;
+mod running_ahead;
 mod sealing;
 mod signer;
 mod simulator;
