@@ -79,8 +79,8 @@ impl Peers {
     pub(crate) fn attend(&self, events: Events, tenant: Tenant, faults: &Faults, wire: &Handle) {
         let on_the_wire = wire.enter();
         faults.keep_running("receives votes", self.clone().receive_gossip(events.urgent));
-        drop(on_the_wire);
         faults.keep_running("receives transactions", self.clone().receive_gossip(events.bulk));
+        drop(on_the_wire);
         faults.keep_running("removes unclaimed files", self.files.clone().keep_sweeping(self.clone()));
         faults.keep_running("answers peers", self.clone().answer_requests(events.requests));
         faults.keep_running("compares heights", self.clone().compare_heights(events.connected));

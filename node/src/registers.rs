@@ -42,6 +42,7 @@ use crate::telemetry::Metrics;
 
 /// About as many transactions as one register's pool can hold.
 const REMEMBERED_SIGNATURES: usize = 50_000;
+const MOST_LINGERING: usize = 16;
 /// Each register is a gossip topic, and peers refuse a node that has over 20,000.
 pub(crate) const MAX_REGISTERS: usize = 16_000;
 const MAX_ORGANIZATION_REGISTERS: usize = 10_000;
@@ -88,6 +89,8 @@ pub(crate) struct Shared {
     faults: Faults,
     /// Validators run on this one's threads, whichever thread wakes them.
     runtime: tokio::runtime::Handle,
+    /// Places for the threads that wait a moment for their register's next event.
+    lingering: tokio::sync::Semaphore,
     is_stopping: AtomicBool,
 }
 
@@ -132,6 +135,7 @@ impl Registers {
             topics: Mutex::default(),
             faults,
             runtime: tokio::runtime::Handle::current(),
+            lingering: tokio::sync::Semaphore::new(MOST_LINGERING),
             is_stopping: AtomicBool::new(false),
         };
         let registers = Self { shared: Arc::new(shared), index: Arc::default(), joining: Arc::default() };

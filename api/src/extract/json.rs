@@ -81,6 +81,10 @@ pub(crate) fn parse<T: JsonRequest>(text: &str) -> Result<T, Problem> {
 
 /// The offset of the first bracket that is too deep. serde sets no limit on what it skips or keeps as raw text.
 fn find_too_deep(text: &str) -> Option<usize> {
+    // Counting is many times as fast as following the strings.
+    if text.bytes().filter(|byte| matches!(byte, b'{' | b'[')).count() <= 1 + MAX_NESTING {
+        return None;
+    }
     let (mut depth, mut in_string, mut is_escaped) = (0_usize, false, false);
     text.bytes().position(|byte| {
         match byte {

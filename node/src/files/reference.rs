@@ -57,11 +57,15 @@ impl Reference {
         SymmetricKey::from_bytes(&self.key)
     }
 
+    /// Most payloads have neither the scheme nor an escape that could spell it.
+    pub(crate) fn may_be_in(json: &[u8]) -> bool {
+        !str::from_utf8(json).is_ok_and(|text| !text.contains(SCHEME) && !text.contains("\\u00"))
+    }
+
     /// Calls `found` with the JSON Pointer of each string that starts as a reference does, and with the reference if
     /// it is one. The JSON is never held in parsed form.
     pub(crate) fn find_in(json: &[u8], mut found: impl FnMut(&str, Option<Self>)) -> serde_json::Result<()> {
-        // Most payloads have neither the scheme nor an escape that could spell it.
-        if str::from_utf8(json).is_ok_and(|text| !text.contains(SCHEME) && !text.contains("\\u00")) {
+        if !Self::may_be_in(json) {
             return Ok(());
         }
         Search { path: &mut String::new(), found: &mut found }

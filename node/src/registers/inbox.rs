@@ -16,7 +16,7 @@ const SHARE_BYTES: usize = 24 * 1024 * 1024;
 /// After this many, one piece of bulk work has its turn, so that a flood of votes cannot starve clients.
 const URGENT_IN_A_ROW: u8 = 16;
 /// So many transactions share a sync, a frame and a check of signatures well enough.
-const GATHERED: usize = 64;
+const GATHERED: usize = 16;
 
 /// What to do once a client's transaction is admitted or refused.
 pub(super) struct Admission {
@@ -28,6 +28,13 @@ pub(super) struct Admission {
 pub(super) enum Work {
     Submit(Transaction, Admission),
     FromPeer(NodeId, Event),
+}
+
+/// The thread that steps the validator, as a ring finds it. The caller must start or wake it.
+pub(super) enum Attendant {
+    Absent,
+    Asleep,
+    Awake,
 }
 
 /// Votes go ahead of transactions, and a flood fills only the share of the peer that it comes from.
@@ -42,6 +49,8 @@ pub(super) struct Inbox {
     urgent_in_a_row: u8,
     /// A thread is stepping the validator.
     is_attended: bool,
+    /// It has run out of work, and sleeps for a moment before it leaves.
+    is_lingering: bool,
     /// Something has happened since its last step began.
     has_news: bool,
 }
@@ -119,21 +128,35 @@ impl Inbox {
         Some(work)
     }
 
-    /// Asks for a step. Returns true if the caller must start a thread to take it.
-    pub(super) fn ring(&mut self) -> bool {
+    /// Asks for a step.
+    pub(super) fn ring(&mut self) -> Attendant {
         self.has_news = true;
-        !std::mem::replace(&mut self.is_attended, true)
+        match (std::mem::replace(&mut self.is_attended, true), std::mem::take(&mut self.is_lingering)) {
+            (false, _) => Attendant::Absent,
+            (true, true) => Attendant::Asleep,
+            (true, false) => Attendant::Awake,
+        }
+    }
+
+    /// Whether the attendant has nothing to do. If so, the next ring finds it asleep.
+    pub(super) fn linger(&mut self) -> bool {
+        self.is_lingering = !self.has_news && !self.has_work();
+        self.is_lingering
     }
 
     /// Whether there is a step to take. If not, the thread that asks must leave.
     pub(super) fn stay(&mut self) -> bool {
-        let has_clients = !self.clients.queue.is_empty() && !self.is_gathering();
-        let has_work = has_clients || !self.urgent.queue.is_empty() || !self.bulk.queue.is_empty();
-        self.is_attended = std::mem::take(&mut self.has_news) || has_work;
+        self.is_attended = std::mem::take(&mut self.has_news) || self.has_work();
+        self.is_lingering = false;
         if !self.is_attended && self.clients.queue.is_empty() {
             *self = Self { gather_until_ms: self.gather_until_ms, ..Self::default() };
         }
         self.is_attended
+    }
+
+    fn has_work(&self) -> bool {
+        let has_clients = !self.clients.queue.is_empty() && !self.is_gathering();
+        has_clients || !self.urgent.queue.is_empty() || !self.bulk.queue.is_empty()
     }
 
     /// Whether clients' transactions can wait. The driver has set an alarm for the end of that.

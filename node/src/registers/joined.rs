@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Instant;
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use docketd_api::NodeError;
 use docketd_blueprint::Blueprint;
@@ -16,10 +16,13 @@ use tokio::sync::{oneshot, watch};
 
 use super::conduct::Conduct;
 use super::driver::Driver;
-use super::inbox::{Admission, Inbox, Work};
+use super::inbox::{Admission, Attendant, Inbox, Work};
 use super::{KeyedRequest, Shared, lock};
 use crate::clock;
 use crate::telemetry::Journey;
+
+/// A thread that has just stepped a validator has its caches warm, so it waits this long for the next event.
+const LINGER: Duration = Duration::from_millis(50);
 
 /// While it is idle it is only this memory: no task, thread or timer.
 pub(crate) struct Joined {
@@ -30,6 +33,7 @@ pub(crate) struct Joined {
     pub(crate) shared: Arc<Shared>,
     membership: Mutex<Arc<Membership>>,
     pub(super) inbox: Mutex<Inbox>,
+    rung: Condvar,
     pub(super) height: watch::Sender<u64>,
     /// The latest docket that its validator has sealed since the start. It may not be on disk yet.
     pub(super) decided: AtomicU64,
@@ -72,6 +76,17 @@ impl Ending {
     }
 }
 
+/// Wakes a validator for a client's transaction when it is dropped, so also if the client has gone away.
+struct Summons(Arc<Joined>);
+
+impl Drop for Summons {
+    fn drop(&mut self) {
+        if !lock(&self.0.inbox).is_gathering() {
+            self.0.wake();
+        }
+    }
+}
+
 /// Whether to pass a gossip frame on.
 pub(crate) enum Forwarding {
     Now,
@@ -108,6 +123,7 @@ impl Joined {
             shared,
             membership: Mutex::new(Arc::new(outside)),
             inbox: Mutex::default(),
+            rung: Condvar::new(),
             height,
             decided: AtomicU64::default(),
             run_height,
@@ -243,16 +259,20 @@ impl Joined {
         while matches!(self.store.report(&transaction), Ok(None)) && heights.changed().await.is_ok() {}
     }
 
-    /// Hands a client's transaction to the validator now. The result is ready once it is refused, or is on disk.
+    /// Queues a client's transaction now. The result is ready once it is refused, or is on disk.
+    ///
+    /// The validator is woken when that is first awaited, so that it finds the whole of a batch.
     pub(crate) fn submit(
         self: &Arc<Self>,
         transaction: Transaction,
         request: Option<KeyedRequest>,
     ) -> impl Future<Output = Result<Ending, NodeError>> + Send + use<> {
         let (reply, admitted) = oneshot::channel();
-        let is_queued = self.send(Work::Submit(transaction, Admission { reply, request, journey: Journey::begin() }));
-        let register = self.clone();
+        let work = Work::Submit(transaction, Admission { reply, request, journey: Journey::begin() });
+        let is_queued = lock(&self.inbox).push(work);
+        let (register, summons) = (self.clone(), Summons(self.clone()));
         async move {
+            drop(summons);
             if !is_queued {
                 return Err(NodeError::Busy("too many transactions are waiting for this register's validator"));
             }
@@ -296,27 +316,39 @@ impl Joined {
     }
 
     pub(super) fn send(self: &Arc<Self>, work: Work) -> bool {
-        let mut inbox = lock(&self.inbox);
-        let (can_wait, is_queued) = (matches!(work, Work::Submit(..)), inbox.push(work));
-        if !(can_wait && inbox.is_gathering()) {
-            drop(inbox);
-            self.wake();
-        }
+        let is_queued = lock(&self.inbox).push(work);
+        self.wake();
         is_queued
     }
 
     /// Sees to it that the validator takes a step, on a thread that may block.
     pub(super) fn wake(self: &Arc<Self>) {
-        if lock(&self.inbox).ring() {
-            let register = self.clone();
-            self.shared.runtime.spawn_blocking(move || register.attend());
+        let attendant = lock(&self.inbox).ring();
+        match attendant {
+            Attendant::Absent => {
+                let register = self.clone();
+                self.shared.runtime.spawn_blocking(move || register.attend());
+            }
+            Attendant::Asleep => self.rung.notify_one(),
+            Attendant::Awake => {}
         }
+    }
+
+    /// Whether there is a step to take, now or in a moment. If not, the thread must leave.
+    fn await_work(&self) -> bool {
+        let mut inbox = lock(&self.inbox);
+        if inbox.linger()
+            && let Ok(_place) = self.shared.lingering.try_acquire()
+        {
+            (inbox, _) = self.rung.wait_timeout(inbox, LINGER).unwrap_or_else(PoisonError::into_inner);
+        }
+        inbox.stay()
     }
 
     fn attend(self: &Arc<Self>) {
         let steps = std::panic::AssertUnwindSafe(|| {
             let mut driver = lock(&self.driver);
-            while lock(&self.inbox).stay() {
+            while self.await_work() {
                 if self.is_halted() || self.shared.is_stopping.load(Ordering::Relaxed) {
                     lock(&self.inbox).gather_until_ms = 0;
                     while lock(&self.inbox).pop().is_some() {}

@@ -1,14 +1,14 @@
 //! Taking and rejecting actions, whether this node signs them or the client did.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use docketd_api::NodeError;
 use docketd_api::model::{self, ActionReply, Finding, Terms, TurnRequest};
 use docketd_blueprint::State;
 use docketd_consensus::{Instance, Objection, progress_of};
-use docketd_ledger::{DecodeError, Kind, Opening, Outcome, SignatureCheck, Transaction, Turn};
+use docketd_ledger::{DecodeError, Kind, Opening, Outcome, SignatureCheck, Transaction, Turn, WalletKey};
 use docketd_tenant::Caller;
 use serde_json::value::RawValue;
 use tokio::runtime::Handle;
@@ -18,14 +18,19 @@ use tokio::time::Instant;
 use super::repeats::Fingerprint;
 use super::submitting::{Awaited, Signed};
 use super::{Reply, Service, internal};
+use crate::files::Reference;
 use crate::peers::{Gap, is_a_readers_reason};
 use crate::registers::Joined;
 
 const MAX_BATCH_TRANSACTIONS: usize = 1000;
+/// So small an action takes about as long to sign as to hand to another thread and back.
+const AT_ONCE_BYTES: usize = 4 * 1024;
 /// The calculations in one reply. A whole state fits, so only a batch can run out.
 pub(super) const MAX_RESULTS_BYTES: usize = 16 * 1024 * 1024;
 /// Places for parsing a payload at the door. They are taken only on a blocking thread, so no holder waits for one.
 static JUDGING: Semaphore = Semaphore::const_new(4);
+/// Signing may have to read the disk, so only one async thread does it at a time.
+static SIGNING_AT_ONCE: Semaphore = Semaphore::const_new(1);
 
 impl Service {
     /// Signs a request, unless it is a repeat, and waits for its transaction.
@@ -35,6 +40,18 @@ impl Service {
         request: T,
         terms: Terms,
         sign: fn(&Self, &Caller, &T) -> Reply<Signed>,
+    ) -> Reply<Awaited> {
+        self.submit_signed(caller, request, terms, sign, None).await
+    }
+
+    /// The same. The first attempt is with `signed`, if the caller has signed already and the request has no key.
+    async fn submit_signed<T: Fingerprint>(
+        &self,
+        caller: &Caller,
+        request: T,
+        terms: Terms,
+        sign: fn(&Self, &Caller, &T) -> Reply<Signed>,
+        signed: Option<Signed>,
     ) -> Reply<Awaited> {
         let request = Arc::new(request);
         let claim = self.claim(caller, terms.idempotency_key, request.clone()).await?;
@@ -46,7 +63,15 @@ impl Service {
             };
             async { self.blocking(caller, prepare).await?.admit().await }
         };
-        let admitted = self.freshly(caller, || attempt(None)).await?;
+        let signed = Mutex::new(signed);
+        let first_attempt = || async {
+            let signed = signed.lock().ok().and_then(|mut signed| signed.take());
+            match signed {
+                Some(signed) => signed.admit().await,
+                None => attempt(None).await,
+            }
+        };
+        let admitted = self.freshly(caller, first_attempt).await?;
         let deadline = Instant::now() + terms.wait;
         let mut awaited = admitted.wait(terms.wait).await;
         // Each turn of this takes another key epoch.
@@ -64,7 +89,8 @@ impl Service {
         terms: Terms,
     ) -> Reply<ActionReply> {
         let may_be_a_repeat = terms.idempotency_key.is_some();
-        let awaited = self.submit_once(caller, request, terms, Self::sign_turn).await?;
+        let signed = if may_be_a_repeat { None } else { self.sign_at_once(caller, &request) };
+        let awaited = self.submit_signed(caller, request, terms, Self::sign_turn, signed).await?;
         let unrun = awaited.unrun();
         if unrun.is_none() && !may_be_a_repeat {
             // The caller has shown that they hold the wallet, and the rows to read were written a moment ago.
@@ -77,14 +103,10 @@ impl Service {
 
     pub(super) fn sign_turn(&self, caller: &Caller, request: &TurnRequest) -> Reply<Signed> {
         let (register, instance) = self.find_instance(caller, &request.instance)?;
-        let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
-        let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
-        let opening = *opening.ok_or(Objection::NotOpen(request.action))?;
+        let (key, mut turn) = self.begin_turn(caller, request, &register, &instance)?;
         if !register.runs(&instance) {
             self.judge_without_state(&register, &instance, request)?;
         }
-        let mut turn = Turn::new(request.instance, opening, register.roster().key_epoch());
-        turn.credentials.clone_from(&request.credentials);
         match &request.turn {
             model::Turn::Act(payload) => {
                 turn.attachments = self.attachments_of(&register, payload)?;
@@ -92,6 +114,35 @@ impl Service {
             }
             model::Turn::Reject(reason) => Signed::new(register, &key, Kind::Reject(turn), reason.as_bytes()),
         }
+    }
+
+    /// Signs a small action that waits for nothing, on the calling thread. Any refusal is left to [`Self::sign_turn`].
+    fn sign_at_once(&self, caller: &Caller, request: &TurnRequest) -> Option<Signed> {
+        let model::Turn::Act(payload) = &request.turn else { return None };
+        if payload.len() > AT_ONCE_BYTES || Reference::may_be_in(payload) {
+            return None;
+        }
+        let _place = SIGNING_AT_ONCE.try_acquire().ok()?;
+        let found = self.find_instance(caller, &request.instance).ok();
+        let (register, instance) = found.filter(|(register, instance)| register.runs(instance))?;
+        let (key, turn) = self.begin_turn(caller, request, &register, &instance).ok()?;
+        Signed::new(register, &key, Kind::Act(turn), payload).ok()
+    }
+
+    /// The sender's key, and the header of its turn but for attachments.
+    fn begin_turn(
+        &self,
+        caller: &Caller,
+        request: &TurnRequest,
+        register: &Joined,
+        instance: &Instance,
+    ) -> Reply<(WalletKey, Turn)> {
+        let key = self.held_key(caller, &request.wallet, "/senderWallet")?;
+        let opening = instance.position.open.iter().find(|opening| opening.action == request.action);
+        let opening = *opening.ok_or(Objection::NotOpen(request.action))?;
+        let mut turn = Turn::new(request.instance, opening, register.roster().key_epoch());
+        turn.credentials.clone_from(&request.credentials);
+        Ok((key, turn))
     }
 
     /// A node that cannot run a step still has its plain text, and need not spend a docket on an evident refusal.

@@ -101,6 +101,7 @@ fn malformed_json_is_refused_with_its_place() {
         (with_payload("{}") + "}", "", "trailing"),
         (with_payload("{\n\"cargo\": Tea}"), "/payloadData", "line 2"),
         (with_payload(&("[".repeat(100_000) + &"]".repeat(100_000))), "", "64"),
+        (with_payload(&("[".repeat(65) + &"]".repeat(65))), "", "64"),
         (with_payload(r#"{"cargo": "Tea", "cargo": "Gold"}"#), "/payloadData/cargo", "cargo"),
         ("{}".to_owned(), "/senderWallet", "required"),
         (r#"{"senderWallet": 7}"#.to_owned(), "/senderWallet", "string"),
